@@ -81,14 +81,12 @@ Timing = tuple[float, float, np.ndarray]
 
 
 def native(case: Case, xs: np.ndarray, ys: np.ndarray) -> Timing:
-    from threadpoolctl import threadpool_limits
-
     from soilc_geo.geostats import Cells, VariogramChoice, fit_surface
+    from soilc_geo.workers import serial_blas
 
     xy, values = case.survey()
     choice = VariogramChoice(case.model, NUGGET, PARTIAL_SILL, RANGES[case.model])
     fit = partial(fit_surface, variogram=choice, neighbours=case.neighbours or "all")
-    fit(xy[:40], values[:40, None])  # loads the compiled loop, as the peers' imports do theirs
     result = np.empty((2, len(ys), len(xs)))
 
     def tile(corner: tuple[int, int]) -> None:
@@ -98,12 +96,14 @@ def native(case: Case, xs: np.ndarray, ys: np.ndarray) -> Timing:
         result[:, rows, columns] = estimate[0], sd[0] ** 2
 
     corners = list(product(range(0, len(ys), TILE), range(0, len(xs), TILE)))
-    start = perf_counter()
-    surface = fit(xy, values[:, None])
-    ready = perf_counter()
-    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+    # As in a run, the threads take tiles and BLAS has none of its own.
+    with serial_blas(), ThreadPoolExecutor(os.cpu_count()) as pool:
+        fit(xy[:40], values[:40, None])  # loads the compiled loop, as the peers' imports do theirs
+        start = perf_counter()
+        surface = fit(xy, values[:, None])
+        ready = perf_counter()
         list(pool.map(tile, corners))
-    return ready - start, perf_counter() - ready, result
+        return ready - start, perf_counter() - ready, result
 
 
 def in_pieces(solve: Callable, xs: np.ndarray, ys: np.ndarray, cells: int) -> np.ndarray:

@@ -24,7 +24,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .nested import axis
+from .boxes import axis
 from .support import MOST_NODES, Shape
 from .variogram import Array, Index, Variogram, between, covariance, stretch, stretch_axes
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .variogram import Array, Mask
@@ -26,3 +27,14 @@ class Cells:
     y: Array
     inside: Mask
     covariates: Mapping[str, NDArray] = field(default_factory=dict)
+
+
+def keep_freed_memory() -> None:
+    """Have the memory of one piece serve the next.
+
+    glibc hands freed memory back to the system, which clears it again at as much cost as the work
+    on it. It keeps twice the largest block of up to 32 MB that it has seen freed, so here is one.
+    """
+    # The second comes from the kept memory, for which NumPy then asks for large pages.
+    for _ in range(2):
+        np.empty(31 * 1024**2, np.uint8)

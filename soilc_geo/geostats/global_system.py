@@ -18,7 +18,8 @@ from scipy.linalg import lapack
 from . import cholesky
 from .block import ZoneCovariance
 from .cells import Piece
-from .nested import Box, Descent, Forms
+from .forms import Forms
+from .nested import Descent
 from .notes import CannotKrige
 from .support import Shape
 from .variogram import Array, Index, Mask, Variogram, between, stretch, stretch_axes
@@ -105,10 +106,9 @@ class GlobalSystem:
         """The kriging of each pattern's `columns`, which are in units of the sill's root."""
         pairs = zip(self.inverse, columns, strict=True)
         linear = np.hstack([inverse[:, :-1] @ each for inverse, each in pairs])
-        influence = np.abs(linear[:-1]).max(axis=1, initial=1.0)
         largest_term = self._crowding * self.inverse.diagonal(axis1=1, axis2=2).max()
         precision = np.float32 if largest_term < SINGLE_PRECISION_BELOW else np.float64
-        forms = Forms(self.sites, influence, linear, self.inverse, precision)
+        forms = Forms.everywhere(self.sites, linear, self.inverse, precision)
         return GlobalInterpolant(self.correlation, forms)
 
     def leave_one_out(self, pattern: int, columns: Array) -> tuple[Array, Array]:
@@ -170,8 +170,7 @@ class GlobalInterpolant:
             u, v = stretch_axes(self.correlation, *((x[:1], y[:, :1]) if upright else (x, y)))
             whole = np.isfinite(u.sum() + v.sum())
         if whole:
-            descent = Descent(self.correlation, u, v, inside)
-            yield from descent.pieces(self.forms, Box(0, 0, *inside.shape))
+            yield from Descent(self.correlation, u, v, inside).pieces(self.forms)
             return
         # Part of the tile lies off the projection, so there is no lattice to interpolate on.
         for row in np.flatnonzero(inside.any(axis=1)):
@@ -182,12 +181,13 @@ class GlobalInterpolant:
     def at(self, targets: Array) -> tuple[Array, Array]:
         """(columns, m) and (patterns, m) at scattered places, by a dense product."""
         forms, places = self.forms, stretch(self.correlation, targets)
-        estimates = np.empty((forms.linear.shape[1], len(places)))
-        variances = np.empty((len(forms.quadratic), len(places)))
+        sites, linear, quadratic = forms.sites[0], forms.linear[0], forms.quadratic[0]
+        estimates = np.empty((linear.shape[1], len(places)))
+        variances = np.empty((len(quadratic), len(places)))
         for start in range(0, len(places), 4 * STRIP):
             strip = slice(start, start + 4 * STRIP)
-            covariances = between(self.correlation, forms.sites, places[strip])
+            covariances = between(self.correlation, sites, places[strip])
             terms = np.vstack([covariances, np.ones(covariances.shape[1])])
-            estimates[:, strip] = forms.linear.T @ terms
-            variances[:, strip] = 1 - ((forms.quadratic @ terms) * terms).sum(axis=1)
+            estimates[:, strip] = linear.T @ terms
+            variances[:, strip] = 1 - ((quadratic @ terms) * terms).sum(axis=1)
         return estimates, variances

@@ -1,108 +1,46 @@
 """Global kriging of a lattice of cells, through nested boxes.
 
-Let φ(x) hold the covariances from a cell x to the n sites, and a 1. With A the inverse of the
-kriging matrix and z the values, ordinary kriging is
+The sites that are distant from a box of cells are folded into its nodes, as `forms` explains. The
+box is then cut in four, more sites are distant from each part, and so on, until so few remain that
+the cells are best evaluated one by one. Fast multipole methods rest on the same idea.
 
-    estimate(x) = (A z)ᵀ φ(x)            variance(x) = 1 − φ(x)ᵀ A φ(x)
-
-The variance costs n² a cell. But within a box of cells, the covariance to a distant site is so
-smooth that a polynomial through 9 × 9 nodes gives it. So φ = B ψ, where ψ holds only the near
-sites' covariances and the 81 polynomials, and the two forms shrink to Bᵀ A z and Bᵀ A B. We call
-this *folding* the distant sites into the nodes. The box is then cut in four, more sites are distant
-from each part, and so on, until so few remain that the cells are best evaluated one by one. Fast
-multipole methods rest on the same idea.
-
-Polynomials run over row and column numbers, so a lattice may be sheared or gently curved.
+Boxes of one size go through each step together. One at a time, the calls to NumPy are so short
+that threads spend longer waiting for the interpreter than computing.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
-from .cells import PIECE_NUMBERS, Piece, Window
+from .boxes import NODES, Boxes, Size, at_parts, axis, spread, spread_squares, tails
+from .cells import PIECE_NUMBERS, Piece
+from .forms import Forms, filled_up, fold
 from .variogram import Array, Index, Mask, Variogram, covariance
 
-NODES = 9
 # The error that folding one site may add, in sills or their roots.
 TOLERANCE = 5e-6
-# Rows of a matrix that are folded at a time, so that they stay in the cache.
-STRIP = 128
+# What a box costs however few its sites are, in nanoseconds.
+BOX_NS = 400_000
 
 
-class Axis(NamedTuple):
-    """Polynomial interpolation along a run of cells."""
+class Sorted(NamedTuple):
+    """What the nodes of each part of each box show of the box's sites."""
 
-    nodes: Index  # the cells nearest to Chebyshev's extrema
-    basis: Array  # (cells, nodes)
-    products: Array  # (cells, nodes²)
-    tail: Array  # (nodes, 3): the last Chebyshev coefficients, weighted to measure the error
-
-
-@lru_cache(maxsize=512)
-def axis(length: int) -> Axis:
-    if length <= NODES + 2:
-        nodes, basis, tail = np.arange(length), np.eye(length), np.zeros((length, 3))
-    else:
-        extrema = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2 * (length - 1)
-        steps = np.arange(NODES)
-        nodes = np.clip(extrema.round().astype(np.intp), steps, length - NODES + steps)
-        chebyshev: NDArray = chebvander(np.linspace(-1, 1, length), NODES - 1)
-        to_coefficients = np.linalg.inv(chebyshev[nodes])
-        basis, tail = chebyshev @ to_coefficients, to_coefficients[-3:].T * [0.1, 0.4, 1]
-    products = (basis[:, :, None] * basis[:, None, :]).reshape(length, -1)
-    return Axis(nodes, basis, products, tail)
+    at_nodes: Array  # (boxes, parts, nodes, sites): the covariances
+    near: Mask  # (boxes, parts, sites): too near to be folded
+    # The error of folding a site that is near only as its range ends in the part; else infinite.
+    kinks: Array
 
 
-class Box(NamedTuple):
-    top: int
-    left: int
-    height: int
-    width: int
+class Group(NamedTuple):
+    """Parts of boxes that keep equally many sites, and go on together."""
 
-    @property
-    def cells(self) -> Window:
-        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
-
-
-@dataclass(frozen=True, eq=False)
-class Forms:
-    """Estimates and variances in terms of the covariances to `sites`, then the nodes of `box`.
-
-    Without a box, the one last term is the constant.
-    """
-
-    sites: Array  # (m, 2), stretched
-    influence: Array  # (m,): how far an error in a site's covariance is magnified
-    linear: Array  # (terms, columns)
-    quadratic: NDArray  # (patterns, terms, terms)
-    precision: type  # in which `quadratic` is folded; `linear` always is in double
-    box: Box | None = None
-
-
-@lru_cache(maxsize=256)
-def _tails(height: int, width: int) -> Array:
-    down, across = axis(height), axis(width)
-    return np.hstack(
-        [
-            np.kron(down.tail, np.eye(len(across.nodes))),
-            np.kron(np.eye(len(down.nodes)), across.tail),
-        ]
-    )
-
-
-@lru_cache(maxsize=512)
-def _transfer(height: int, width: int, part: Box) -> Array:
-    """A box's basis at the nodes of a part of it."""
-    down = axis(height).basis[part.top + axis(part.height).nodes]
-    across = axis(width).basis[part.left + axis(part.width).nodes]
-    return np.ascontiguousarray(np.kron(down, across).T)
+    boxes: Index
+    parts: Index
+    sites: int
+    is_leaf: bool
 
 
 class Descent:
@@ -116,145 +54,167 @@ class Descent:
         self.upright = x.shape[0] == y.shape[1] == 1
         self.x, self.y = np.broadcast_to(x, inside.shape), np.broadcast_to(y, inside.shape)
 
-    def pieces(self, forms: Forms, box: Box) -> Iterator[Piece]:
-        """Results for the parts of `box` that have a cell inside."""
-        if not self.inside[box.cells].any():
-            return
-        rows = box.top + axis(box.height).nodes[:, None]
-        columns = box.left + axis(box.width).nodes
-        nodes = self.x[rows, columns] + 1j * self.y[rows, columns]
-        steps = nodes[1:] - nodes[:-1], nodes[:, 1:] - nodes[:, :-1]
-        tall, wide = (float(np.abs(each).max(initial=0)) for each in steps)
-        at_nodes, near = self._sort_sites(forms, box, nodes, (tall + wide) / 2)
-        tall, wide = tall * (rows.size - 1), wide * (columns.size - 1)
+    def pieces(self, everywhere: Forms) -> Iterator[Piece]:
+        """Results for the parts of the lattice that have a cell inside."""
+        if self.inside.any():
+            corner, (height, width) = np.zeros((1, 1), np.intp), self.inside.shape
+            constant = np.ones((len(axis(height).nodes) * len(axis(width).nodes), 1))
+            yield from self._descend(everywhere, Boxes(corner, corner, (height, width)), constant)
 
-        if self._is_leaf(forms, box, len(near)):
-            # The near sites' mean covariances are folded too, so that little is left to cancel.
-            means = at_nodes[near].mean(axis=1, keepdims=True)
-            at_nodes[near] = means
-            yield self._evaluate(_fold(forms, box, at_nodes, near), box, means, tall + wide)
-            return
-        # Folding costs as much as it saves in one of the four parts.
-        if len(near) < 0.82 * len(forms.sites):
-            at_nodes[near] = 0
-            forms = _fold(forms, box, at_nodes, near)
-        down = 2 if box.height > 1 and 1.5 * tall >= wide else 1
-        across = 2 if box.width > 1 and (1.5 * wide >= tall or down == 1) else 1
-        tops = [box.top + box.height * part // down for part in range(down + 1)]
-        lefts = [box.left + box.width * part // across for part in range(across + 1)]
-        for (top, bottom), (left, right) in product(pairwise(tops), pairwise(lefts)):
-            yield from self.pieces(forms, Box(top, left, bottom - top, right - left))
+    def _descend(self, forms: Forms, parts: Boxes, polynomials: Array) -> Iterator[Piece]:
+        """`parts` are by box and part, and the boxes' `polynomials` are given at their nodes."""
+        nodes = parts.nodes(self.x) + 1j * parts.nodes(self.y)
+        gaps = [np.abs(np.diff(nodes, axis=way)).max(axis=(2, 3), initial=0) for way in (2, 3)]
+        found = self._sort_sites(forms, parts.size, nodes, (gaps[0] + gaps[1]) / 2)
+        sides = [gap * (nodes.shape[2 + way] - 1) for way, gap in enumerate(gaps)]
+        wanted = np.asarray(parts.cells(self.inside).any(axis=(2, 3)))
+        polynomials = polynomials.reshape(*found.at_nodes.shape[1:3], -1)
+        for group in _grouped(forms, parts.size, found.near.sum(axis=2), wanted):
+            at = group.boxes, group.parts
+            boxes = Boxes(parts.tops[at], parts.lefts[at], parts.size)
+            tall, wide = (float(side[at].max()) for side in sides)
+            kept = filled_up(found.near[at], group.sites)
+            terms = np.concatenate([found.at_nodes[at], polynomials[group.parts]], axis=2)
+            own = fold(forms, group.boxes, terms, kept, centred=group.is_leaf)
+            if group.is_leaf:
+                kinks = found.kinks[at][kept].reshape(own.means.shape)
+                yield from self._evaluate(own, boxes, kinks, tall + wide)
+                continue
+            down = boxes.size[0] > 1 and 1.5 * tall >= wide
+            smaller = boxes.halved(down, boxes.size[1] > 1 and (1.5 * wide >= tall or not down))
+            yield from self._descend(own, smaller, at_parts(boxes.size, smaller.size))
 
-    def _sort_sites(
-        self, forms: Forms, box: Box, nodes: NDArray, gap: float
-    ) -> tuple[Array, Index]:
-        """Covariances (sites, nodes), and the sites that are too near to be folded.
-
-        No cell is further than `gap` from a node.
-        """
-        model = self.correlation.model
+    def _sort_sites(self, forms: Forms, size: Size, nodes: NDArray, gap: Array) -> Sorted:
+        """No cell is further than `gap` from one of its part's `nodes`."""
+        model, gap = self.correlation.model, gap[:, :, None]
         # With few lines of nodes, the last coefficients may all be small by chance.
-        thin = min(box.height, box.width) < NODES
-        allowed = TOLERANCE / (30 if thin else 1) / forms.influence
-        distances = cdist(nodes.view(float).reshape(-1, 2), forms.sites)
-        nearest = distances.min(axis=0)
+        allowed = TOLERANCE / (30 if min(size) < NODES else 1) / forms.influence[:, None]
+        distances = _distances(nodes.reshape(*nodes.shape[:2], -1), forms.sites)
+        nearest = distances.min(axis=2)
         near = nearest < 1.25 * gap
-        if gap > (0.6 if model == "gaussian" else 2):
-            # The covariance is narrow enough to rise and fall unseen between the nodes.
-            near |= covariance(self.correlation, np.maximum(nearest - gap, 0)) > allowed
+        # The covariance may be narrow enough to rise and fall unseen between the nodes.
+        narrow = gap > (0.6 if model == "gaussian" else 2)
+        if narrow.any():
+            near |= narrow & (covariance(self.correlation, np.maximum(nearest - gap, 0)) > allowed)
+        kinks = np.full(near.shape, np.inf)
         if model == "spherical":
             # The curvature jumps at the range, and the series converges too slowly to tell.
-            crossed = (nearest < 1 + min(gap, gap**2)) & (distances.max(axis=0) > 1)
+            crossed = (nearest < 1 + np.minimum(gap, gap**2)) & (distances.max(axis=2) > 1)
+            kinks = np.where(crossed & ~near & (nearest > 0.5), 0.1 * gap**2, np.inf)
             near |= crossed & (0.2 * gap**2 > allowed)
         at_nodes = covariance(self.correlation, distances)
-        near |= np.abs(_tails(box.height, box.width).T @ at_nodes).max(axis=0) > allowed
-        if nodes.size == box.height * box.width:
+        errors = tails(size) @ at_nodes
+        near |= np.abs(errors, out=errors).max(axis=2) > allowed
+        if at_nodes.shape[2] == size[0] * size[1]:
             near[:] = False
-        return at_nodes.T, near.nonzero()[0]
+        return Sorted(at_nodes, near, kinks)
 
-    def _is_leaf(self, forms: Forms, box: Box, near: int) -> bool:
-        """Whether evaluating the box costs less than cutting it up; both are in nanoseconds."""
-        patterns, pairs = len(forms.quadratic), box.height * box.width * near
-        whole = pairs * (4 + patterns * (1 + 0.03 * near) + 0.03 * forms.linear.shape[1])
-        parts = 4 * (250_000 + 4 * patterns * (near + 2 * NODES**2) ** 2)
-        numbers = box.height * box.width * (patterns * near + forms.linear.shape[1])
-        return (0.6 * whole < parts and numbers < PIECE_NUMBERS) or box.height * box.width == 1
+    def _evaluate(self, forms: Forms, boxes: Boxes, kinks: Array, span: float) -> Iterator[Piece]:
+        near, size = forms.sites.shape[1], boxes.size
+        of_variance, in_variance = self._for_variance(forms, boxes, kinks)
+        few, quadratic = of_variance.sites.shape[1], of_variance.quadratic
+        among_few = quadratic[:, :, :few, :few]
+        # Single precision is three times as fast. It is safe unless large terms cancel, or the
+        # box spans so many ranges that offsets within it lose their digits.
+        squares = np.square(among_few).sum(axis=(1, 2, 3)), np.square(forms.influence).sum(axis=1)
+        kind = np.float32 if np.max(squares) < 40**2 and span < 20 else np.float64
 
-    def _evaluate(self, forms: Forms, box: Box, means: Array, span: float) -> Piece:
-        down, across = axis(box.height), axis(box.width)
-        rows, columns = len(down.nodes), len(across.nodes)
-        near, patterns = len(forms.sites), len(forms.quadratic)
-
-        def spread(at_nodes: NDArray) -> NDArray:
-            kind = at_nodes.dtype
-            along = at_nodes.reshape(-1, columns) @ across.basis.T.astype(kind, copy=False)
-            return down.basis.astype(kind, copy=False) @ along.reshape(-1, rows, box.width)
-
-        estimates = spread(forms.linear[near:].T)
-        smooth = forms.quadratic[:, near:, near:].reshape(patterns, rows, columns, rows, columns)
-        smooth = smooth.transpose(0, 1, 3, 2, 4).reshape(patterns, rows**2, columns**2)
-        explained = down.products @ smooth @ across.products.T
+        estimates = spread(forms.linear[:, near:].swapaxes(1, 2), size)
+        explained = spread_squares(quadratic[:, :, few:, few:], size)
         if near:
-            # Single precision is three times as fast. It is safe unless large terms cancel, or
-            # the box spans so many ranges that offsets within it lose their digits.
-            among_near = forms.quadratic[:, :near, :near]
-            largest = max(np.linalg.norm(among_near), np.linalg.norm(forms.influence))
-            kind = np.float32 if largest < 40 and span < 20 else np.float64
-            covariances = self._covariances(forms.sites, box, kind)
-            covariances -= means.astype(kind)
-            estimates += (forms.linear[:near].T.astype(kind) @ covariances).reshape(estimates.shape)
-            paired = spread(2 * forms.quadratic[:, :near, near:].astype(kind))
-            paired = paired.reshape(patterns, near, -1)
-            paired += among_near.astype(kind) @ covariances
-            explained += np.einsum("gmc,mc->gc", paired, covariances).reshape(explained.shape)
-        return box.cells, estimates, np.subtract(1, explained, out=explained)
+            terms = self._covariances(forms.sites, boxes, kind)
+            terms -= forms.means[:, :, None].astype(kind)
+            estimates += forms.linear[:, :near].swapaxes(1, 2).astype(kind) @ terms
+        if few:
+            if few < near:
+                terms = terms[in_variance].reshape(len(terms), few, -1)
+            paired = spread(2 * quadratic[:, :, :few, few:].astype(kind), size)
+            paired += among_few.astype(kind) @ terms[:, None]
+            explained += np.einsum("bgmc,bmc->bgc", paired, terms)
+        variances = np.subtract(1, explained, out=explained)
+        for window, estimate, variance in zip(boxes.windows(), estimates, variances, strict=True):
+            yield window, estimate.reshape(-1, *size), variance.reshape(-1, *size)
 
-    def _covariances(self, sites: Array, box: Box, kind: type) -> NDArray:
-        """(sites, cells of the box), from offsets that are small enough for single precision."""
+    def _for_variance(self, forms: Forms, boxes: Boxes, kinks: Array) -> tuple[Forms, Mask]:
+        """The forms without the sites whose `kinks` the variance does not show, and those left.
+
+        An error r in a covariance moves the variance by 2 λ r + A r². The site's kriging weight λ
+        is small where nearer sites screen it.
+        """
+        count, near = kinks.shape
+        kinked = np.isfinite(kinks)
+        if not kinked.any():
+            return forms, ~kinked
+        nodes = (boxes.nodes(self.x) + 1j * boxes.nodes(self.y)).reshape(count, 1, -1)
+        at_nodes = covariance(self.correlation, _distances(nodes, forms.sites)[:, 0])
+        polynomials = np.tile(np.eye(nodes.shape[2]), (count, 1, 1))
+        terms = np.concatenate([at_nodes - forms.means[:, None], polynomials], axis=2)
+        rows, errors = forms.quadratic[:, :, :near], np.where(kinked, kinks, 0)
+        weights = np.abs(rows @ terms.astype(rows.dtype)[:, None].swapaxes(2, 3)).max(axis=(1, 3))
+        own = rows.diagonal(axis1=2, axis2=3).max(axis=1)
+        shown = ~kinked | (2 * weights * errors + own * errors**2 > TOLERANCE)
+        kept = filled_up(shown, shown.sum(axis=1).max())
+        return fold(forms, np.arange(count), terms, kept, centred=False), kept
+
+    def _covariances(self, sites: Array, boxes: Boxes, kind: type) -> NDArray:
+        """(boxes, sites, cells), from offsets that are small enough for single precision."""
 
         def squares(cells: Array, of_sites: Array) -> NDArray:
-            offset = (cells - cells[0]).astype(kind) - (of_sites - cells[0]).astype(kind)[:, None]
+            to_cells, to_sites = ((each - cells[:, :1]).astype(kind) for each in (cells, of_sites))
+            offset: NDArray = to_cells[:, None] - to_sites[..., None]
             return np.square(offset, out=offset)
 
-        x, y = self.x[box.cells], self.y[box.cells]
+        (height, width), pairs = boxes.size, sites.shape[:2]
         if self.upright:
             # Every sum of a row's square and a column's, as a product: [dy², 1] [1, dx²]ᵀ.
-            down: NDArray = np.ones((len(sites), box.height, 2), kind)
-            across: NDArray = np.ones((len(sites), 2, box.width), kind)
-            down[:, :, 0], across[:, 1] = squares(y[:, 0], sites[:, 1]), squares(x[0], sites[:, 0])
-            total = (down @ across).reshape(len(sites), -1)
+            down: NDArray = np.ones((*pairs, height, 2), kind)
+            across: NDArray = np.ones((*pairs, 2, width), kind)
+            down[..., 0] = squares(
+                self.y[boxes.tops[:, None] + np.arange(height), 0], sites[..., 1]
+            )
+            across[:, :, 1] = squares(
+                self.x[0, boxes.lefts[:, None] + np.arange(width)], sites[..., 0]
+            )
+            total = (down @ across).reshape(*pairs, -1)
         else:
-            total = squares(x.ravel(), sites[:, 0])
-            total += squares(y.ravel(), sites[:, 1])
+            total = squares(boxes.cells(self.x).reshape(len(sites), -1), sites[..., 0])
+            total += squares(boxes.cells(self.y).reshape(len(sites), -1), sites[..., 1])
         return covariance(self.correlation, np.sqrt(total, out=total))
 
 
-def _fold(forms: Forms, box: Box, at_nodes: Array, near: Index) -> Forms:
-    """The forms within `box`, with `at_nodes` folded into its nodes and only `near` sites kept."""
-    if (outer := forms.box) is None:
-        transfer = np.ones((1, at_nodes.shape[1]))
-    else:
-        part = Box(box.top - outer.top, box.left - outer.left, box.height, box.width)
-        transfer = _transfer(outer.height, outer.width, part)
-    change = np.concatenate([at_nodes, transfer])
-    kept, terms = len(near), len(near) + change.shape[1]
-    linear = np.concatenate([forms.linear[near], change.T @ forms.linear])
-    # Near sites add nothing to the nodes, nor do those out of range.
-    change = change.astype(forms.precision, copy=False)
-    folded = np.flatnonzero(np.einsum("ij,ij->i", change, change) > 1e-24)
+def _distances(nodes: NDArray, sites: Array) -> Array:
+    """(boxes, parts, nodes, sites), as one product: |a − b|² = |a|² − 2 a·b + |b|².
 
-    def strips(rows: Index) -> Iterator[tuple[slice, NDArray]]:
-        for start in range(0, len(rows), STRIP):
-            strip = slice(start, min(start + STRIP, len(rows)))
-            yield strip, forms.quadratic.take(rows[strip], axis=1)
+    Places are counted from each part's first node, so that the squares keep their digits.
+    """
+    first = nodes[:, :, :1]
+    a, b = nodes - first, (sites[..., 0] + 1j * sites[..., 1])[:, None] - first
+    of_nodes = np.stack([a.real**2 + a.imag**2, -2 * a.real, -2 * a.imag, np.ones(a.shape)], axis=3)
+    of_sites = np.stack([np.ones(b.shape), b.real, b.imag, b.real**2 + b.imag**2], axis=2)
+    squares = of_nodes @ of_sites
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
-    mixed: NDArray = np.zeros((len(forms.quadratic), *change.T.shape), forms.precision)
-    for strip, rows in strips(folded):
-        mixed += change[folded[strip]].T @ rows.astype(forms.precision, copy=False)
-    quadratic = np.empty((len(mixed), terms, terms), forms.precision)
-    for strip, rows in strips(near):
-        quadratic[:, strip, :kept] = rows.take(near, axis=2)
-    quadratic[:, kept:, :kept] = cross = mixed.take(near, axis=2)
-    quadratic[:, :kept, kept:] = cross.transpose(0, 2, 1)
-    quadratic[:, kept:, kept:] = mixed.take(folded, axis=2) @ change[folded]
-    return Forms(forms.sites[near], forms.influence[near], linear, quadratic, forms.precision, box)
+
+def _grouped(forms: Forms, size: Size, near: Index, wanted: Mask) -> list[Group]:
+    """The `wanted` parts, in groups that have about as many `near` sites and fit the cache."""
+    patterns, columns, cells = forms.quadratic.shape[1], forms.linear.shape[2], size[0] * size[1]
+    boxes, parts = np.nonzero(wanted)
+    order = np.argsort(-near[wanted], kind="stable")
+    boxes, parts, counts = boxes[order], parts[order], near[wanted][order]
+    groups, start = [], 0
+    while start < len(counts):
+        sites = int(counts[start])
+        # A box is a leaf if evaluating it takes fewer nanoseconds than cutting it up.
+        whole = cells * sites * (4 + patterns * (1 + 0.03 * sites) + 0.03 * columns)
+        cut_up = 4 * (BOX_NS + 4 * patterns * (sites + 2 * NODES**2) ** 2)
+        numbers = cells * (patterns * (sites + 1) + columns)
+        is_leaf = (0.6 * whole < cut_up and numbers < PIECE_NUMBERS) or cells == 1
+        terms = sites + NODES**2
+        numbers = patterns * terms**2 + (
+            numbers if is_leaf else 4 * NODES**2 * (patterns * terms + columns)
+        )
+        alike = int(np.count_nonzero(counts >= 0.8 * sites - 3))
+        stop = min(alike, start + max(2 * PIECE_NUMBERS // numbers, 1))
+        groups.append(Group(boxes[start:stop], parts[start:stop], sites, is_leaf))
+        start = stop
+    return groups

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .cells import Cells, Window
+from .cells import Cells, Window, keep_freed_memory
 from .drift import Drift, Term
 from .engines import NATIVE, Interpolator, Predictor, Problem, checked_prepare
 from .intervals import ErrorShape
@@ -179,6 +179,7 @@ class Surface:
 
     def _krige(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Kriged residuals by layer; by pattern, their variance and that of the drift, in sills."""
+        keep_freed_memory()
         estimate = np.zeros((len(self.variograms), *cells.inside.shape))
         variances, of_drift = np.zeros((2, len(self._trends), *cells.inside.shape))
         p = self._drift.columns.shape[1]
