@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from soilc_geo.findings import Findings
-from soilc_geo.geostats import Interpolator
+from soilc_geo.geostats import Interpolator, prepare_kriging
 from soilc_geo.inventory import Inventory, inventory_of
 from soilc_geo.models.change import find_changes, with_changes
 from soilc_geo.models.change_review import review_changes
@@ -89,17 +89,18 @@ def run(
         with scratch.store(region, project, outputs, mapped) as store:
             upscaled = upscale(study, plan, engine, store, threads, tile_pool, steps, findings)
 
-        record = make_record(
-            inputs, outputs, registry, findings, region.grid, mapped, upscaled.kriging
-        ) | {"change": upscaled.changes}
-        tables = upscaled.tables | {
-            "profiles": profile_table(inputs.sites.rows, outputs),
-            "groups": compare_groups(mapped, labels, placement.plot),
-            "findings": findings.table(),
-        }
-        points = placement.points(inputs.sites.rows, region.grid.crs)
-        zones = outlines().merge(tables["totals"][["zoning", "zone"]].drop_duplicates())
-        results = Results.of(record, tables, rasters=scratch.rasters(), points=points, zones=zones)
+        with threads.beside(scratch.rasters) as rasters:
+            record = make_record(
+                inputs, outputs, registry, findings, region.grid, mapped, upscaled.kriging
+            ) | {"change": upscaled.changes}
+            tables = upscaled.tables | {
+                "profiles": profile_table(inputs.sites.rows, outputs),
+                "groups": compare_groups(mapped, labels, placement.plot),
+                "findings": findings.table(),
+            }
+            points = placement.points(inputs.sites.rows, region.grid.crs)
+            zones = outlines().merge(tables["totals"][["zoning", "zone"]].drop_duplicates())
+            results = Results.of(record, tables, rasters=rasters(), points=points, zones=zones)
         if target:
             results = write_results(results, target, threads, steps)
             results = replace(results, rasters=scratch.moved(results.rasters, target.path / NETCDF))
@@ -114,7 +115,13 @@ def _read(
     import pyogrio  # noqa: F401
 
     of_tables = Findings()
-    with threads.beside(lambda: read_inputs(project, registry, of_tables, located=True)) as inputs:
+
+    def read_tables() -> Inputs:
+        inputs = read_inputs(project, registry, of_tables, located=True)
+        prepare_kriging(len(inputs.sites.rows), project.kriging.neighbours)
+        return inputs
+
+    with threads.beside(read_tables) as inputs:
         read = read_region(project, findings), inputs()
     findings.absorb(of_tables)
     return read

@@ -15,6 +15,7 @@ from soilc_geo.errors import SoilcError, require
 from soilc_geo.findings import Findings
 from soilc_geo.models.execute import run_job
 from soilc_geo.models.inputs import Inputs, read_inputs
+from soilc_geo.models.paths import with_every_file
 from soilc_geo.models.plan import asked_jobs, default_jobs
 from soilc_geo.models.synthetic import synthetic_survey
 from soilc_geo.plugin.columns import column_groups, table_columns
@@ -104,6 +105,7 @@ def _read(model: Model, settings: Any, given: Any, plugins: Iterable[Any]) -> In
         # That fill is the core's, and rightly depends on the other profiles and on the layers.
         depths = project.depths.model_copy(update={"below_profile": "zero"})
         project = project.model_copy(update={"depths": depths})
+    project = with_every_file(project, registry)
     return with_maps(read_inputs(project, registry, Findings(), located=False), Findings())
 
 

@@ -76,6 +76,28 @@ class Threads:
         with ThreadPoolExecutor(1) as pool:
             yield function if self.count == 1 else pool.submit(function).result
 
+    @contextmanager
+    def behind(self, most: int) -> Iterator[Callable[[Callable[[], None]], None]]:
+        """Yields a function that has another thread make calls, in order and at `most` so many
+        behind. The block ends when they are made."""
+        if self.count == 1:
+            yield lambda call: call()
+            return
+        pending: deque[Future[None]] = deque()
+
+        def hand_over(call: Callable[[], None]) -> None:
+            pending.append(pool.submit(call))
+            while pending and (len(pending) > most or pending[0].done()):
+                pending.popleft().result()
+
+        pool = ThreadPoolExecutor(1)
+        try:
+            yield hand_over
+            while pending:
+                pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
     def begin(self, function: Callable[[], Any]) -> Callable[[], Any]:
         """Like `beside`, for work that touches no file: a run that stops does not wait for it."""
         if self.count == 1:

@@ -15,6 +15,7 @@ from soilc_geo.commands.short_pits import short_pit_table
 from soilc_geo.findings import Findings
 from soilc_geo.geostats import Interpolator
 from soilc_geo.models.inputs import Inputs, read_inputs
+from soilc_geo.models.paths import with_every_file
 from soilc_geo.models.plan import Job
 from soilc_geo.plugin.registry import Registry
 from soilc_geo.readable import figures
@@ -49,6 +50,7 @@ def _check(
 ) -> Iterator[RenderableType]:
     registry = Registry(findings, plugins)
     registry.get(Interpolator, project.kriging.engine, "kriging.engine")
+    project = with_every_file(project, registry)
     inputs = read_inputs(project, registry, findings, located=project.soil_map is not None)
     used = np.ones(len(inputs.sites.rows), bool)
     about_region: list[RenderableType] = [Text("There is no [soil_map], which `soilc run` needs.")]

@@ -11,6 +11,7 @@ from rich.text import Text
 from soilc_geo.errors import SoilcError
 from soilc_geo.findings import Findings
 from soilc_geo.models.inputs import read_inputs
+from soilc_geo.models.paths import with_every_file
 from soilc_geo.plugin.registry import Registry
 from soilc_geo.profiles.evidence import EXPLANATION, HEADS, NO_CLASS, ROCK, evidence_cells
 from soilc_geo.report.terminal import add_row, plain_table
@@ -37,7 +38,8 @@ def short_pit_comments(project: Project) -> list[str]:
     """Comments for a project file's `[depths]`; none if its survey cannot be read yet."""
     findings = Findings()
     try:
-        inputs = read_inputs(project, Registry(findings), findings, located=False)
+        registry = Registry(findings)
+        inputs = read_inputs(with_every_file(project, registry), registry, findings, located=False)
         entries = with_map_classes(inputs, findings).short_pits()
     except SoilcError:
         return []

@@ -6,12 +6,13 @@ They are for the command alone: a program that calls `run` keeps its own.
 import atexit
 import ctypes
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 # The numbers of these settings in glibc's malloc.h.
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8
 _MB = 1024**2
 
 
@@ -41,3 +42,5 @@ def reuse_freed_memory() -> None:
         mallopt(_MMAP_THRESHOLD, 32 * _MB)
         mallopt(_TRIM_THRESHOLD, 128 * _MB)
         mallopt(_TOP_PAD, 64 * _MB)
+        # Each thread would else keep freed memory of its own.
+        mallopt(_ARENA_MAX, max((os.cpu_count() or 1) // 2, 1))

@@ -13,7 +13,7 @@ from .variogram import MODELS, Variogram, VariogramChoice
 
 if TYPE_CHECKING:
     from .drift import Covariate
-    from .fit import Lesson, fit_surface
+    from .fit import Lesson, fit_surface, prepare_kriging
     from .learned import Learned
     from .limits import PointLimits
     from .support import Support, SupportTerms
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _NEED_SCIPY = {
     "drift": ("Covariate",),
-    "fit": ("Lesson", "fit_surface"),
+    "fit": ("Lesson", "fit_surface", "prepare_kriging"),
     "learned": ("Learned",),
     "totals": ("TotalErrors", "total_errors"),
     "limits": ("PointLimits",),
@@ -56,6 +56,7 @@ __all__ = [
     "Variogram",
     "VariogramChoice",
     "fit_surface",
+    "prepare_kriging",
     "score",
     "spatial_folds",
     "total_errors",

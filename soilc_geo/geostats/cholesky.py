@@ -8,12 +8,13 @@ pointers for compiled code, and ctypes releases the lock.
 import ctypes
 
 import numpy as np
-from scipy.linalg import cython_lapack
+from numpy.typing import NDArray
+from scipy.linalg import blas, cython_lapack, lapack
 
 from .variogram import Array
 
 _INTEGER = ctypes.POINTER(ctypes.c_int)
-_MATRIX = np.ctypeslib.ndpointer(np.float64, ndim=2, flags=("C_CONTIGUOUS", "WRITEABLE"))
+_MATRIX = np.ctypeslib.ndpointer(ndim=2, flags=("C_CONTIGUOUS", "WRITEABLE"))
 _ROUTINE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, _INTEGER, _MATRIX, _INTEGER, _INTEGER)
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -23,18 +24,25 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-def factorise(matrix: Array) -> bool:
-    """Turn the upper triangle into R of K = RᵀR. False if K is not positive definite."""
-    return _run("dpotrf", matrix) == 0
+def invert(matrix: Array, right: Array, *, single: bool) -> Array | None:
+    """Turn the upper triangle of K into that of K⁻¹, and return K⁻¹ `right`.
+
+    None if K is not positive definite. `single` precision takes half the time.
+    """
+    work = matrix.astype(np.float32) if single else matrix
+    if _run("potrf", work):
+        return None
+    # Where K is nearly singular, this keeps more digits than a product with its inverse.
+    solution = None if single else lapack.dpotrs(work.T, right, lower=1)[0]
+    _run("potri", work)
+    if solution is None:
+        matrix[:] = work
+        solution = blas.dsymv(1.0, matrix.T, right, lower=1)
+    return solution
 
 
-def invert(factor: Array) -> None:
-    """Turn R into the upper triangle of K⁻¹."""
-    _run("dpotri", factor)
-
-
-def _run(routine: str, matrix: Array) -> int:
-    capsule = cython_lapack.__pyx_capi__[routine]
+def _run(routine: str, matrix: NDArray) -> int:
+    capsule = cython_lapack.__pyx_capi__[("s" if matrix.dtype == np.float32 else "d") + routine]
     function = _ROUTINE(_capsule_pointer(capsule, _capsule_name(capsule)))
     size, status = ctypes.c_int(len(matrix)), ctypes.c_int()
     # LAPACK reads by columns, so our upper triangle is its lower one.

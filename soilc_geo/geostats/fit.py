@@ -145,6 +145,14 @@ def fit_surface(
     )
 
 
+def prepare_kriging(points: int, neighbours: Literal["auto", "all"] | int) -> None:
+    """Load the compiler if a moving neighbourhood is likely, as that would hold up every fit."""
+    if neighbours != "all" and points > (GLOBAL_SITES if neighbours == "auto" else neighbours):
+        from .moving_kernel import load_compiler
+
+        load_compiler()
+
+
 def _neighbours(sites: Sites, asked: str | int) -> int | None:
     count = len(sites.xy)
     needed = 8 * len(sites.observed) * count**2

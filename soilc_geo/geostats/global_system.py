@@ -13,7 +13,6 @@ cross-validation all follow from that inverse.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from . import cholesky
 from .block import ZoneCovariance
@@ -29,6 +28,11 @@ STRIP = 128
 # A variance is what is left when terms cancel. While they are under so many sills, single
 # precision's rounding stays a tenth of the tolerance, and maps fold twice as fast in it.
 SINGLE_PRECISION_BELOW = 150
+# So it does in a large inverse, up to this condition number.
+SINGLE_INVERSE_FROM, SINGLE_INVERSE_CONDITION = 2000, 200
+# A constant in every covariance leaves the weights as they are. This one keeps the factor's far
+# corners from decaying to subnormal numbers, which are slow.
+_LEVEL = 2.0**-20
 
 
 class GlobalSystem:
@@ -69,21 +73,24 @@ class GlobalSystem:
         n, sites = len(rows), self.sites[rows]
         complete = n == len(self.sites)
         matrix = inverse if complete else np.zeros((n + 1, n + 1))
-        squares = np.zeros(n)
+        sums, squares = np.zeros((2, n))
         for start in range(0, n, STRIP):
             strip = slice(start, min(start + STRIP, n))
-            matrix[strip, start:n] = some = between(self.correlation, sites[strip], sites[start:])
-            np.square(some, out=some)
-            squares[strip] += some.sum(axis=1)
-            squares[strip.stop :] += some[:, STRIP:].sum(axis=0)
+            some = between(self.correlation, sites[strip], sites[start:])
+            np.add(some, _LEVEL, out=matrix[strip, start:n])
+            for of_rows, terms in ((sums, some), (squares, some**2)):
+                of_rows[strip] += terms.sum(axis=1)
+                of_rows[strip.stop :] += terms[:, STRIP:].sum(axis=0)
         self._crowding = max(self._crowding, squares.max())
-        np.fill_diagonal(matrix, 1.0)
-        if not cholesky.factorise(matrix):
+        np.fill_diagonal(matrix, 1 + _LEVEL)
+        # No eigenvalue is below the nugget, or above the largest sum of a row.
+        condition = (sums.max() + 1) / self.correlation.nugget
+        single = n > SINGLE_INVERSE_FROM and condition < SINGLE_INVERSE_CONDITION
+        of_mean = cholesky.invert(matrix, np.append(np.ones(n), 0), single=single)
+        if of_mean is None:
             raise CannotKrige("the variogram makes the kriging system singular; give it a nugget")
-        of_mean, _ = lapack.dpotrs(matrix.T, np.append(np.ones(n), 0), lower=1)
-        cholesky.invert(matrix)
         total = of_mean.sum()
-        of_mean[n], matrix[n, n] = -1, 0
+        of_mean[n], matrix[n, n] = -1, _LEVEL
         for start in range(0, n + 1, STRIP):
             strip = slice(start, start + STRIP)
             matrix[strip, start:] -= np.outer(of_mean[strip] / total, of_mean[start:])
@@ -136,8 +143,13 @@ class GlobalSystem:
                 information - dual_weights[rows].T @ errors if informed else None,
             )
 
-    def zone_kriging(self, shapes: Sequence[Shape]) -> Iterator[tuple[Array, Array]]:
-        """For each zone's mean, its error variances (patterns,) and weights (patterns, sites)."""
+    def zone_kriging(
+        self, shapes: Sequence[Shape], parts: int = 0
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each zone's mean, its error variances (patterns,) and weights (patterns, sites).
+
+        Here a zone costs so little that its `parts` are not needed.
+        """
         zones = ZoneCovariance(self.correlation, self.xy)
         for start in range(0, len(shapes), STRIP):
             within_zone, covariances = zip(

@@ -63,6 +63,11 @@ def _cached(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_cached
+def load_compiler() -> None:
+    """The first call of any compiled function takes half a second."""
+
+
+@_cached
 def krige(
     sites: Array,
     values: Array,

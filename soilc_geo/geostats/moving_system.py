@@ -118,19 +118,32 @@ class MovingSystem:
             information = _less_mean(next(grams)) if informed else None
             yield columns[rows] - kriged[:-1].T, kriged[-1], information
 
-    def zone_kriging(self, shapes: Sequence[Shape]) -> Iterator[tuple[Array, Array]]:
-        """For each zone's mean, its error variances (patterns,) and weights (patterns, sites)."""
-        zones = ZoneCovariance(self.correlation, self.xy)
-        for shape in map(zones.resolved, shapes):
-            # The weights are sums over many nodes, and need fewer of them than the variance,
-            # most of all where a nugget smooths them.
-            enough = 1500 if self.correlation.nugget > 0.2 else 20_000
-            nodes = shape.coarser if len(shape.mass) > enough else shape
-            targets = stretch(self.correlation, nodes.xy)
-            weights = np.zeros(self.observed.shape)
-            for search, observed, row in zip(self.searches, self.observed, weights, strict=True):
-                row[observed] = search.weights(targets, nodes.mass)
+    def zone_kriging(
+        self, shapes: Sequence[Shape], parts: int = 0
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each zone's mean, its error variances (patterns,) and weights (patterns, sites).
+
+        The first so many zones are the `parts` of the next, whose weights are their mean.
+        """
+        zones, summed = ZoneCovariance(self.correlation, self.xy), np.zeros(self.observed.shape)
+        for number, shape in enumerate(map(zones.resolved, shapes)):
+            if parts and number == parts:
+                weights = summed / sum(each.area for each in shapes[:parts])
+            else:
+                weights = self._zone_weights(shape)
+            if number < parts:
+                summed += shape.area * weights
             yield np.array([zones.error_variance(shape, row) for row in weights]), weights
+
+    def _zone_weights(self, shape: Shape) -> Array:
+        # The weights are sums over many nodes, and need fewer of them than the variance, most of
+        # all where a nugget smooths them.
+        enough = 1500 if self.correlation.nugget > 0.2 else 20_000
+        nodes = shape.coarser if len(shape.mass) > enough else shape
+        targets, weights = stretch(self.correlation, nodes.xy), np.zeros(self.observed.shape)
+        for search, observed, row in zip(self.searches, self.observed, weights, strict=True):
+            row[observed] = search.weights(targets, nodes.mass)
+        return weights
 
 
 class MovingInterpolant:

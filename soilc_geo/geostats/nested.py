@@ -160,8 +160,8 @@ class Descent:
         """(boxes, sites, cells), from offsets that are small enough for single precision."""
 
         def squares(cells: Array, of_sites: Array) -> NDArray:
-            to_cells, to_sites = ((each - cells[:, :1]).astype(kind) for each in (cells, of_sites))
-            offset: NDArray = to_cells[:, None] - to_sites[..., None]
+            to_cells: NDArray = (cells - cells[:, :1]).astype(kind)
+            offset = to_cells[:, None] - (of_sites - cells[:, :1]).astype(kind)[..., None]
             return np.square(offset, out=offset)
 
         (height, width), pairs = boxes.size, sites.shape[:2]

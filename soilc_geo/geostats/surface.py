@@ -227,12 +227,17 @@ class Surface:
             variance[inside] = np.mean(shares, axis=0)
 
     def zone_kriging(
-        self, terms: sparse.csr_array, shapes: Mapping[int, Shape]
+        self, terms: sparse.csr_array, shapes: Mapping[int, Shape], parts: Sequence[int]
     ) -> Iterator[tuple[int, Array, Array]]:
         """Each zone, the error variances (patterns,) of its mean in sills, and the weights
-        (patterns, sites) of that mean, both with the drift. `terms` are summed over all tiles."""
-        kriged = self._system.zone_kriging(list(shapes.values()))
-        for zone, (variances, weights) in zip(shapes, kriged, strict=True):
+        (patterns, sites) of that mean, both with the drift. `terms` are summed over all tiles.
+
+        The zones `parts`, if any are given, together make zone 0.
+        """
+        first = [zone for zone in parts if zone in shapes]
+        zones = list(dict.fromkeys([*first, *sorted(shapes)]))
+        kriged = self._system.zone_kriging([shapes[zone] for zone in zones], len(first))
+        for zone, (variances, weights) in zip(zones, kriged, strict=True):
             levels = self._drift.split(terms[[zone]].toarray()[0] / shapes[zone].area)
             variances, weights = variances.copy(), weights.copy()
             for pattern, trend in enumerate(self._trends):

@@ -43,6 +43,7 @@ def total_errors(
     variability_sums: Array | None = None,
     members: sparse.csr_array | None = None,
     shifts: Sequence[Array] = (),
+    parts: Sequence[int] = (),
 ) -> TotalErrors:
     """The errors of every zone's total, from what was summed over all tiles.
 
@@ -52,6 +53,7 @@ def total_errors(
     variability_sums : (zones, layers), Σ area × g². Without it, g² is 1 between the sites.
     members : (zones, points), 1 where a point lies in a zone.
     shifts : each (points, layers), a change of the values.
+    parts : zones that together make zone 0, which saves kriging that one.
     """
     zones, pattern = shapes.support.zones, surface.sites.pattern
     layers = len(pattern)
@@ -64,7 +66,7 @@ def total_errors(
         len(shifts), len(surface.sites.xy), layers
     )
     learners, added = surface.learned and LearnersError(surface), np.zeros((zones, layers))
-    for zone, variances, weights in surface.zone_kriging(drift_sums, shapes.shapes):
+    for zone, variances, weights in surface.zone_kriging(drift_sums, shapes.shapes, parts):
         area[zone], variance[zone] = shapes.shapes[zone].area, variances[pattern]
         if learners:
             added[zone] = learners.added(shapes.shapes[zone], variances, weights)[pattern]

@@ -11,7 +11,6 @@ from pyproj import CRS
 
 from soilc_geo.errors import InputError, PluginError, suggest
 from soilc_geo.findings import Findings
-from soilc_geo.models.paths import with_every_file
 from soilc_geo.models.plan import (
     Job,
     asked_jobs,
@@ -130,7 +129,8 @@ class Inputs:
 def read_inputs(
     project: Project, registry: Registry, findings: Findings, *, located: bool
 ) -> Inputs:
-    project, defaults = with_every_file(project, registry), default_jobs(registry, findings)
+    """The `project` is one that `with_every_file` gave."""
+    defaults = default_jobs(registry, findings)
     jobs = asked_jobs(project.models, defaults, registry, findings) if project.models else defaults
     if not project.models:
         # A model that cannot run must not make the reader ask for the units of its columns.

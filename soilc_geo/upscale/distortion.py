@@ -22,6 +22,8 @@ from soilc_geo.projection import (
 )
 from soilc_geo.read.maps.extent import lon_lat_bounds
 
+# The names of the projections that are made to fit a region begin so.
+OWN_CRS = "WGS 84 / Lambert"
 # The scale of areas is measured this far apart, at no more than so many places each way.
 _SPACING_M, _MOST_PLACES = 5000, 400
 
@@ -134,7 +136,7 @@ def azimuthal(east: float, north: float) -> CRS:
     """Lambert's azimuthal equal-area projection."""
     return ProjectedCRS(
         LambertAzimuthalEqualAreaConversion(north, east),
-        name=f"WGS 84 / Lambert equal-area at latitude {north:g}, longitude {east:g}",
+        name=f"{OWN_CRS} equal-area at latitude {north:g}, longitude {east:g}",
         geodetic_crs=LON_LAT,
     )
 
@@ -143,6 +145,6 @@ def cylindrical(east: float) -> CRS:
     """Lambert's cylindrical equal-area projection, which holds the whole world."""
     return ProjectedCRS(
         LambertCylindricalEqualAreaConversion(30, east),
-        name=f"WGS 84 / Lambert cylindrical equal-area at longitude {east:g}",
+        name=f"{OWN_CRS} cylindrical equal-area at longitude {east:g}",
         geodetic_crs=LON_LAT,
     )

@@ -116,7 +116,7 @@ class Reviewer:
         if not len(xy) or not len(self.ground.probes):
             return
         limit = 2 * np.sqrt(self.ground.areas[[0]].sum() / len(xy))
-        far = KDTree(xy).query(self.ground.probes[:, :2])[0] > limit
+        far = KDTree(xy).query(self.ground.probes[:, :2], distance_upper_bound=limit)[0] > limit
         share = np.average(far, weights=self.ground.probes[:, 2])
         message = (
             f"{share:.0%} of the region lies more than {figures(limit / 1000, significant=2)} km "

@@ -1,4 +1,4 @@
-"""From the profiles' values to maps and totals, in four steps: fit, sweep, total, review."""
+"""From the profiles' values to maps and totals, by a plan: fit, sweep, total, review."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from soilc_geo.upscale.fit import Field, Fitter, Part
 from soilc_geo.upscale.plan import Plan
 from soilc_geo.upscale.review import Reviewer, report_agreement, report_holes
 from soilc_geo.upscale.study import Study
-from soilc_geo.upscale.sweep import MapStore, reached_tiles, sweep
+from soilc_geo.upscale.sweep import MapStore, StoreBehind, reached_tiles, sweep
 from soilc_geo.upscale.tables import described, field_tables
 from soilc_geo.upscale.totals import total
 from soilc_geo.workers import Threads, Workers, serial_blas
@@ -28,6 +28,8 @@ from soilc_geo.workers import Threads, Workers, serial_blas
 # One pass over the tiles takes fields until they have this many columns or bytes.
 _PASS_COLUMNS = 16
 _PASS_BYTES = 400e6
+# So many of the tiles' maps may wait to be stored.
+_MAPS_WAITING = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +57,24 @@ def upscale(
     kriging: dict[tuple[str, int], dict[str, Any]] = {}
     holes: dict[str, np.ndarray] = {}
     rates = {each.change.rate.variable.name: each for each in plan.designs}
-    ground, count = None, len(reach) * len(_parts(plan.nodes))
-    with serial_blas(), steps.step("Kriging and totalling", count) as advance:
+    ground, used, count = None, None, len(reach) * len(_parts(plan.nodes))
+    with (
+        serial_blas(),
+        steps.step("Kriging and totalling", count) as advance,
+        threads.behind(_MAPS_WAITING) as later,
+    ):
+        store = StoreBehind(store, later)
         for nodes, fields in _batches(plan, partial(threads.map, fit)):
             swept = sweep(study, reach, nodes, fields, ground, store, workers, advance)
             ground, holes = swept.ground, holes | swept.holes
-            used = CovariatesUsed(study, ground)
+            used = used or CovariatesUsed(study, ground)
             pairs = zip(fields.values(), swept.kriged, strict=True)
             of_parts = threads.map(partial(total, study, ground), pairs)
             totalled = dict(zip(fields, of_parts, strict=True))
-            for node in nodes:
-                found, name = totals_of(node, totalled), node.output.variable.name
+            of_nodes = [totals_of(node, totalled) for node in nodes]
+            entries = threads.map(described, [each.field for each in of_nodes])
+            for node, found, entry in zip(nodes, of_nodes, entries, strict=True):
+                name = node.output.variable.name
                 if name in rates:
                     # All else that could be said of a rate is said of its change.
                     review_rate(rates[name], ground, found, findings)
@@ -74,9 +83,10 @@ def upscale(
                     Reviewer(study, ground, findings, name).review(found, fitted)
                 rows[node] = field_tables(study, ground, found)
                 about = used.described(found.field, name, Findings() if name in rates else findings)
-                kriging |= {key: each | about for key, each in described(found.field).items()}
+                kriging |= {key: each | about for key, each in entry.items()}
             fields.clear()
             totalled.clear()
+            of_nodes.clear()
     assert ground is not None
     report_agreement(study, findings)
     report_holes(study, ground, holes, findings)

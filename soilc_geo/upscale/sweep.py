@@ -1,8 +1,10 @@
 """One pass over the tiles: maps go to the store, and sums are added up."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -25,7 +27,6 @@ from soilc_geo.upscale.tile import TileResult, TileWork
 from soilc_geo.upscale.tile_maps import Task
 from soilc_geo.workers import Threads, Workers
 
-# With fewer tiles than this, some threads would wait for the largest. So they share its fields.
 _TILES_A_THREAD = 4
 
 Reach = list[tuple[Tile, np.ndarray]]
@@ -38,6 +39,22 @@ class MapStore(Protocol):
     def put(
         self, name: str, band: str, columns: Sequence[int], tile: Tile, planes: np.ndarray
     ) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class StoreBehind:
+    """A store that takes its maps `later`, so that the run need not wait for their compression."""
+
+    store: MapStore
+    later: Callable[[Callable[[], None]], None]
+
+    def put_area(self, tile: Tile, area: np.ndarray) -> None:
+        self.later(partial(self.store.put_area, tile, area))
+
+    def put(
+        self, name: str, band: str, columns: Sequence[int], tile: Tile, planes: np.ndarray
+    ) -> None:
+        self.later(partial(self.store.put, name, band, columns, tile, planes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,21 +90,30 @@ def sweep(
 ) -> Swept:
     """Map these nodes. While the `ground` is not known, the pass measures it too."""
     region, work = study.region, _work(study, list(fields.values()), measuring=ground is None)
-    if isinstance(workers, Threads) and len(reach) < _TILES_A_THREAD * workers.count:
-        spare = math.ceil(_TILES_A_THREAD * workers.count / len(reach))
-        work = replace(work, threads=Threads(min(spare, workers.count)))
     sums: Sums | None = None
-    for result in workers.map(work, _patches(region, reach)):
-        for _ in fields:
-            advance()
-        if result is not None:
-            _keep_maps(study, result, nodes, fields, store)
-            sums = result.sums if sums is None else sums + result.sums
+    with _pool_for_fields(workers, len(reach)) as pool:
+        for result in workers.map(replace(work, pool=pool), _patches(region, reach)):
+            for _ in fields:
+                advance()
+            if result is not None:
+                _keep_maps(study, result, nodes, fields, store)
+                sums = result.sums if sums is None else sums + result.sums
     if sums is None:
         raise InputError("The masks under [zones] leave no ground in the region. Widen them.")
     ground = ground or sums.ground
     assert ground is not None
     return Swept(ground, dict(zip(work.covariates, sums.holes, strict=True)), sums.kriged)
+
+
+def _pool_for_fields(workers: Workers, tiles: int) -> AbstractContextManager[Executor | None]:
+    """Where tiles are few, some threads would wait for the largest. So they share its fields."""
+    if (
+        isinstance(workers, Threads)
+        and workers.count > 1
+        and tiles < _TILES_A_THREAD * workers.count
+    ):
+        return ThreadPoolExecutor(workers.count)
+    return nullcontext()
 
 
 def _work(study: Study, fields: Sequence[Field], *, measuring: bool) -> TileWork:

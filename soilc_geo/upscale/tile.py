@@ -1,6 +1,7 @@
 """All the work on one tile. Threads and a cluster's workers call the same function."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,6 @@ from soilc_geo.upscale.region import Zoning
 from soilc_geo.upscale.sampling import RasterLayer
 from soilc_geo.upscale.sums import Ground, KrigedSums, Sums
 from soilc_geo.upscale.tile_maps import Brush, Task, TileMaps
-from soilc_geo.workers import Threads
 
 _PROBES = 40_000
 
@@ -46,8 +46,8 @@ class TileWork:
     """Maps the `tasks` on one tile. With `support`, it also measures the zones.
 
     Each cell has `across` by `across` of the lattice's nodes. `legend` is the soil map without its
-    polygons, and with `by_unit` the class means are those of its units. With `threads`, the tasks
-    are kriged side by side.
+    polygons, and with `by_unit` the class means are those of its units. With a `pool`, the tasks
+    are kriged on its threads.
     """
 
     lattice: Lattice
@@ -59,7 +59,7 @@ class TileWork:
     learning: Learning | None
     tasks: list[Task]
     support: Support | None
-    threads: Threads | None = None
+    pool: Executor | None = None
 
     def __call__(self, patch: Patch) -> TileResult | None:
         area, sums = np.zeros(patch.tile.shape), None
@@ -133,7 +133,7 @@ class TileWork:
             residuals = residuals.pinned(at, u, v) if self.across == 1 else residuals
             return residuals, sd[: task.planes].astype(np.float32)
 
-        each = self.threads.map if self.threads else map
+        each = self.pool.map if self.pool else map
         return _Kriged(window, cells, list(each(krige, range(len(self.tasks)))))
 
     def _add_block(

@@ -58,7 +58,7 @@ def _by_class(study: Study, ground: Ground, fitted: Field) -> Totals:
 def _kriged(study: Study, ground: Ground, fitted: Field, sums: KrigedSums) -> Totals:
     surface, confidence = fitted.surface, study.project.report.confidence
     assert surface is not None
-    located, shifts = study.placement.located, fitted.shifts
+    located, shifts, soils = study.placement.located, fitted.shifts, study.region.zonings[1]
     layers, columns = fitted.kriged[: len(surface.variograms)], np.s_[..., : len(fitted.kriged)]
     errors = total_errors(
         surface,
@@ -68,6 +68,7 @@ def _kriged(study: Study, ground: Ground, fitted: Field, sums: KrigedSums) -> To
         variability_sums=sums.variability,
         members=_members(study),
         shifts=[each.values[located][:, layers] for each in shifts],
+        parts=range(soils.first, soils.first + len(soils.zones)),
     )
     pairs = zip(shifts, errors.moved, strict=True)
     effects = [Effect(each.source, each.open, moved[columns]) for each, moved in pairs]

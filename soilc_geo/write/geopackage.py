@@ -5,13 +5,22 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+from pyproj import CRS
 
 from soilc_geo.plain_paths import ogr_takes, to_write
 from soilc_geo.schema import layer_stem
+from soilc_geo.upscale.distortion import OWN_CRS
 
 # SQLite takes 2,000 fields a table. The layer `totals` has every result in any case.
 _MOST_FIELDS = 1900
 _ZONE_FIELDS = {"mean": "mean", "total_t": "t", "se_t": "se_t"}
+
+
+class _Unregistered(CRS):
+    """A projection that has no EPSG code, and so spares the writer a slow search for one."""
+
+    def to_epsg(self, min_confidence: int = 70) -> None:
+        return None
 
 
 def write_geopackage(
@@ -22,6 +31,9 @@ def write_geopackage(
     totals: pd.DataFrame,
     record: dict[str, Any],
 ) -> None:
+    if zones.crs.name.startswith(OWN_CRS):
+        own = _Unregistered(zones.crs)
+        points, zones = (each.set_crs(own, allow_override=True) for each in (points, zones))
     stems = {each["name"]: each["stem"] for each in record["variables"]}
 
     def by_layer(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

@@ -173,3 +173,15 @@ def test_the_error_of_a_sum_of_nested_layers_counts_their_correlation():
     spread = dense.among(VARIOGRAM, xy) @ both - 4 * dense.covariance(VARIOGRAM, xy, targets)
     expected = 4 * VARIOGRAM.sill + (both * spread).sum(axis=0)
     np.testing.assert_allclose(sd[2].ravel() ** 2, expected, rtol=0.02)
+
+
+@pytest.mark.parametrize(("model", "reach"), [("exponential", 14.0), ("spherical", 5.0)])
+def test_a_large_inverse_does_not_show_the_rounding_of_single_precision(model, reach):
+    rng = np.random.default_rng(3)
+    variogram = Variogram(model, 0.5, 0.5, reach)
+    xy, cells = rng.uniform(0, 150, (2100, 2)), dense.lattice(150, 150)
+    values = rng.normal(size=(len(xy), 1))
+    surface = fit_surface(xy, values, variogram=VariogramChoice(**asdict(variogram)))
+    estimate, sd, _ = surface.predict(cells)
+    expected = dense.krige(variogram, xy, values[:, 0], dense.centres(cells)[::97])
+    assert_close((estimate.ravel()[::97], sd[0].ravel()[::97]), *expected, 1.0, tolerance=3e-5)
