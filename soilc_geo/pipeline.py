@@ -89,18 +89,17 @@ def run(
         with scratch.store(region, project, outputs, mapped) as store:
             upscaled = upscale(study, plan, engine, store, threads, tile_pool, steps, findings)
 
-        with threads.beside(scratch.rasters) as rasters:
-            record = make_record(
-                inputs, outputs, registry, findings, region.grid, mapped, upscaled.kriging
-            ) | {"change": upscaled.changes}
-            tables = upscaled.tables | {
-                "profiles": profile_table(inputs.sites.rows, outputs),
-                "groups": compare_groups(mapped, labels, placement.plot),
-                "findings": findings.table(),
-            }
-            points = placement.points(inputs.sites.rows, region.grid.crs)
-            zones = outlines().merge(tables["totals"][["zoning", "zone"]].drop_duplicates())
-            results = Results.of(record, tables, rasters=rasters(), points=points, zones=zones)
+        record = make_record(
+            inputs, outputs, registry, findings, region.grid, mapped, upscaled.kriging
+        ) | {"change": upscaled.changes}
+        tables = upscaled.tables | {
+            "profiles": profile_table(inputs.sites.rows, outputs),
+            "groups": compare_groups(mapped, labels, placement.plot),
+            "findings": findings.table(),
+        }
+        points = placement.points(inputs.sites.rows, region.grid.crs)
+        zones = outlines().merge(tables["totals"][["zoning", "zone"]].drop_duplicates())
+        results = Results.of(record, tables, rasters=scratch.rasters(), points=points, zones=zones)
         if target:
             results = write_results(results, target, threads, steps)
             results = replace(results, rasters=scratch.moved(results.rasters, target.path / NETCDF))

@@ -9,7 +9,7 @@ import ctypes
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, cython_lapack, lapack
+from scipy.linalg import cython_lapack, lapack
 
 from .variogram import Array
 
@@ -24,21 +24,17 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-def invert(matrix: Array, right: Array, *, single: bool) -> Array | None:
-    """Turn the upper triangle of K into that of K⁻¹, and return K⁻¹ `right`.
+def invert(matrix: NDArray, right: NDArray) -> Array | None:
+    """Turn the upper triangle of K into that of K⁻¹, in single or double precision.
 
-    None if K is not positive definite. `single` precision takes half the time.
+    Returns K⁻¹ `right`, or None if K is not positive definite.
     """
-    work = matrix.astype(np.float32) if single else matrix
-    if _run("potrf", work):
+    if _run("potrf", matrix):
         return None
     # Where K is nearly singular, this keeps more digits than a product with its inverse.
-    solution = None if single else lapack.dpotrs(work.T, right, lower=1)[0]
-    _run("potri", work)
-    if solution is None:
-        matrix[:] = work
-        solution = blas.dsymv(1.0, matrix.T, right, lower=1)
-    return solution
+    solution, _ = lapack.get_lapack_funcs("potrs", [matrix])(matrix.T, right, lower=1)
+    _run("potri", matrix)
+    return solution.astype(float)
 
 
 def _run(routine: str, matrix: NDArray) -> int:

@@ -13,6 +13,7 @@ cross-validation all follow from that inverse.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import cholesky
 from .block import ZoneCovariance
@@ -43,7 +44,7 @@ class GlobalSystem:
     def __init__(self, xy: Array, observed: Mask, correlation: Variogram) -> None:
         self.xy, self.observed, self.correlation = xy, observed, correlation
         self.sites = stretch(correlation, xy)
-        self.inverse = np.zeros((len(observed), len(xy) + 1, len(xy) + 1))
+        self.inverse: NDArray = np.zeros((len(observed), len(xy) + 1, len(xy) + 1), self._kind())
         # The largest sum of squared covariances from one site, which bounds what cancels in maps.
         self._crowding = 0.0
         done = []
@@ -53,7 +54,7 @@ class GlobalSystem:
             and sum(self._can_reduce(everywhere, each) for each in observed) > 1
         ):
             # No pattern has every site, but one inverse of them all serves several.
-            done.append((everywhere, np.zeros(self.inverse.shape[1:])))
+            done.append((everywhere, np.zeros_like(self.inverse[0])))
             self._invert(*done[0])
         for pattern in np.argsort(-observed.sum(axis=1), kind="stable"):
             needs, inverse = observed[pattern], self.inverse[pattern]
@@ -68,32 +69,50 @@ class GlobalSystem:
     def nbytes(self) -> int:
         return self.inverse.nbytes
 
-    def _invert(self, observed: Mask, inverse: Array) -> None:
+    def _kind(self) -> type:
+        """Single precision halves the time and memory of an inverse that is large and steady."""
+        if len(self.sites) < SINGLE_INVERSE_FROM:
+            return np.float64
+        # No eigenvalue is below the nugget, or above the largest sum of a row.
+        some = self.sites[:: len(self.sites) // 200]
+        largest = between(self.correlation, some, self.sites).sum(axis=1).max() + 1
+        steady = largest / self.correlation.nugget < SINGLE_INVERSE_CONDITION
+        return np.float32 if steady else np.float64
+
+    def _times(self, pattern: int, terms: Array) -> Array:
+        """The inverse times `terms` (sites + 1, columns), in double precision."""
+        starts = range(0, len(terms), STRIP // 4)
+        strips = (self.inverse[pattern, start : start + STRIP // 4] for start in starts)
+        return np.vstack([strip.astype(float, copy=False) @ terms for strip in strips])
+
+    def _dual_weights(self, pattern: int, columns: Array) -> Array:
+        """A z for each column z of values at the sites, with the column's mean in a last row."""
+        return self._times(pattern, np.vstack([columns, np.zeros(columns.shape[1])]))
+
+    def _invert(self, observed: Mask, inverse: NDArray) -> None:
         rows = np.flatnonzero(observed)
         n, sites = len(rows), self.sites[rows]
         complete = n == len(self.sites)
-        matrix = inverse if complete else np.zeros((n + 1, n + 1))
-        sums, squares = np.zeros((2, n))
+        matrix = inverse if complete else np.zeros((n + 1, n + 1), inverse.dtype)
+        squares = np.zeros(n)
         for start in range(0, n, STRIP):
             strip = slice(start, min(start + STRIP, n))
             some = between(self.correlation, sites[strip], sites[start:])
             np.add(some, _LEVEL, out=matrix[strip, start:n])
-            for of_rows, terms in ((sums, some), (squares, some**2)):
-                of_rows[strip] += terms.sum(axis=1)
-                of_rows[strip.stop :] += terms[:, STRIP:].sum(axis=0)
+            np.square(some, out=some)
+            squares[strip] += some.sum(axis=1)
+            squares[strip.stop :] += some[:, STRIP:].sum(axis=0)
         self._crowding = max(self._crowding, squares.max())
         np.fill_diagonal(matrix, 1 + _LEVEL)
-        # No eigenvalue is below the nugget, or above the largest sum of a row.
-        condition = (sums.max() + 1) / self.correlation.nugget
-        single = n > SINGLE_INVERSE_FROM and condition < SINGLE_INVERSE_CONDITION
-        of_mean = cholesky.invert(matrix, np.append(np.ones(n), 0), single=single)
+        of_mean = cholesky.invert(matrix, np.append(np.ones(n), 0))
         if of_mean is None:
             raise CannotKrige("the variogram makes the kriging system singular; give it a nugget")
         total = of_mean.sum()
         of_mean[n], matrix[n, n] = -1, _LEVEL
+        scaled = (of_mean / np.sqrt(total)).astype(matrix.dtype)
         for start in range(0, n + 1, STRIP):
             strip = slice(start, start + STRIP)
-            matrix[strip, start:] -= np.outer(of_mean[strip] / total, of_mean[start:])
+            matrix[strip, start:] -= np.outer(scaled[strip], scaled[start:])
             corner = np.triu(matrix[strip, strip])
             matrix[strip, strip] = corner + np.triu(corner, 1).T
             matrix[start + STRIP :, strip] = matrix[strip, start + STRIP :].T
@@ -107,12 +126,11 @@ class GlobalSystem:
 
     def information(self, pattern: int, columns: Array) -> Array:
         """Xᵀ K⁻¹ X for columns X, each less its generalised least-squares mean."""
-        return columns.T @ (self.inverse[pattern, :-1, :-1] @ columns)
+        return columns.T @ self._dual_weights(pattern, columns)[:-1]
 
     def interpolant(self, columns: Sequence[Array]) -> "GlobalInterpolant":
         """The kriging of each pattern's `columns`, which are in units of the sill's root."""
-        pairs = zip(self.inverse, columns, strict=True)
-        linear = np.hstack([inverse[:, :-1] @ each for inverse, each in pairs])
+        linear = np.hstack([self._dual_weights(*each) for each in enumerate(columns)])
         largest_term = self._crowding * self.inverse.diagonal(axis1=1, axis2=2).max()
         precision = np.float32 if largest_term < SINGLE_PRECISION_BELOW else np.float64
         forms = Forms.everywhere(self.sites, linear, self.inverse, precision)
@@ -123,19 +141,19 @@ class GlobalSystem:
 
         They follow from the inverse in closed form, as do those of folds (Dubrule 1983).
         """
-        precision, observed = self.inverse[pattern, :-1, :-1], self.observed[pattern]
-        variances = 1 / precision.diagonal()[observed]
-        return (precision @ columns)[observed] * variances[:, None], variances
+        rows = np.flatnonzero(self.observed[pattern])
+        variances = 1 / self.inverse[pattern, rows, rows].astype(float)
+        return self._dual_weights(pattern, columns)[rows] * variances[:, None], variances
 
     def leave_out(
         self, pattern: int, columns: Array, folds: Sequence[Index], informed: bool
     ) -> Iterator[tuple[Array, Array, Array | None]]:
         """For each fold its errors, their variances and, if `informed`, the rest's information."""
-        precision = self.inverse[pattern, :-1, :-1]
-        dual_weights = precision @ columns
+        dual_weights = self._dual_weights(pattern, columns)[:-1]
         information = columns.T @ dual_weights
         for rows in folds:
-            covariance: np.ndarray = np.linalg.inv(precision[np.ix_(rows, rows)])
+            precision = self.inverse[pattern][np.ix_(rows, rows)]
+            covariance = np.linalg.inv(precision.astype(float))
             errors = covariance @ dual_weights[rows]
             yield (
                 errors,
@@ -156,12 +174,12 @@ class GlobalSystem:
                 *map(zones.averages, shapes[start : start + STRIP]), strict=True
             )
             terms = np.column_stack([np.array(covariances), np.ones(len(within_zone))])
-            weights = terms @ self.inverse
+            weights = np.array([self._times(at, terms.T).T for at in range(len(self.observed))])
             variances = np.maximum(np.array(within_zone) - (weights * terms).sum(axis=2), 0)
             yield from zip(variances.T, weights[:, :, :-1].swapaxes(0, 1), strict=True)
 
 
-def _reduce(whole: Array, gone: Index, reduced: Array) -> None:
+def _reduce(whole: NDArray, gone: Index, reduced: NDArray) -> None:
     """Take a few sites out of an inverse by its Schur complement, for less than a new one."""
     half = np.linalg.inv(np.linalg.cholesky(whole[np.ix_(gone, gone)])) @ whole[gone]
     # The copy keeps NumPy from a symmetric product, whose mirroring costs more than it saves.

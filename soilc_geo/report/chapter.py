@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from soilc_geo.report import charts, wording
 from soilc_geo.report.atlas import Picture, Points, picture
 from soilc_geo.report.colours import UNCERTAINTY, make_scale, scale_of
 from soilc_geo.report.tables import Cell, Entry, Table
-from soilc_geo.report.thumbnails import read_overview
+from soilc_geo.report.thumbnails import Written, read_overview
 from soilc_geo.report.wording import METHODS, NOTHING, depth, number, with_unit
 from soilc_geo.results.maps import Map
 
@@ -34,18 +33,18 @@ def in_layer(rows: pd.DataFrame, layer: Entry) -> np.ndarray:
     return (top == layer["top_cm"]) & (bottom == layer["bottom_cm"])
 
 
-def column_maps(whole: Map, folder: Path, points: Points, pixels: int) -> list[Picture]:
+def column_maps(whole: Map, written: Written, points: Points, pixels: int) -> list[Picture]:
     """The estimate, its standard deviation and the class means; or the class means alone."""
     unit = wording.unit_text(whole.variable["unit"])
 
     def caption(text: str) -> str:
         return with_unit(with_unit(text, depth(whole.layer)), unit)
 
-    (by_class,) = read_overview(folder / whole.class_mean_file, pixels)
+    (by_class,) = read_overview(written(whole.class_mean_file), pixels)
     if whole.estimate is None:
         scale = scale_of(whole.variable, by_class)
         return [picture(caption("Class means"), by_class, scale, points)]
-    estimate, sd = read_overview(folder / whole.kriged_file, pixels, bands=2)
+    estimate, sd = read_overview(written(whole.kriged_file), pixels, bands=2)
     scale = scale_of(whole.variable, estimate, by_class)
     few = points if points.count <= _MOST_DOTS_ON_ESTIMATE else None
     return [
@@ -55,12 +54,12 @@ def column_maps(whole: Map, folder: Path, points: Points, pixels: int) -> list[P
     ]
 
 
-def layer_maps(maps: Sequence[Map], folder: Path) -> list[Picture]:
+def layer_maps(maps: Sequence[Map], written: Written) -> list[Picture]:
     pictures = []
     for each in maps:
         kriged = each.estimate is not None
         file = each.kriged_file if kriged else each.class_mean_file
-        (values,) = read_overview(folder / file, _LAYER_PIXELS)
+        (values,) = read_overview(written(file), _LAYER_PIXELS)
         if np.isfinite(values).any():
             caption = f"{depth(each.layer)}, {'kriged' if kriged else 'class means'}"
             caption = with_unit(caption, wording.unit_text(each.variable["unit"]))

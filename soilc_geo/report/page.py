@@ -11,6 +11,7 @@ import pandas as pd
 from soilc_geo.report import caveats, chapter, errors, methods, tables, wording, zones
 from soilc_geo.report.atlas import WIDTH, Atlas
 from soilc_geo.report.change import change_tables
+from soilc_geo.report.thumbnails import Written
 from soilc_geo.results.results import Results
 
 # What keeps a report of many variables or zones small: the zones' rows over all variables and
@@ -42,8 +43,8 @@ def by_variable(table: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
     return lambda name: table.take(positions.get(name, []))
 
 
-def render(results: Results, folder: Path) -> str:
-    """report.html, which needs no network and no script. `folder` holds the GeoTIFFs."""
+def render(results: Results, written: Written) -> str:
+    """report.html, which needs no network and no script."""
     record, findings, points = results.record, results.findings, results.points
     columns = sum(len(each["layers"]) for each in record["variables"] if each["mapped"])
     totals = tables.Totals(results.totals, _ZONE_ROWS // columns)
@@ -53,7 +54,7 @@ def render(results: Results, folder: Path) -> str:
         each["name"]: [alert.number for alert in alerts if each["name"] in alert.variables]
         for each in record["variables"]
     }
-    chapters = _chapters(results, folder, totals, atlas)
+    chapters = _chapters(results, written, totals, atlas)
     touches = [touch for each in chapters for touch in each["touches"]]
     used = _profiles_used(results)
     return template("report.html").render(
@@ -87,11 +88,11 @@ def _profiles_used(results: Results) -> int:
     mapped = [each["name"] for each in results.record["variables"] if each["mapped"]]
     rows, points = results.profiles, results.points
     valued = rows["id"][rows["variable"].isin(mapped) & rows["value"].notna()].unique()
-    return int((points["used"] & points["id"].isin(valued)).sum())
+    return int((points["used"] & (pd.Index(valued).get_indexer(points["id"]) >= 0)).sum())
 
 
 def _chapters(
-    results: Results, folder: Path, totals: tables.Totals, atlas: Atlas
+    results: Results, written: Written, totals: tables.Totals, atlas: Atlas
 ) -> list[dict[str, Any]]:
     record, points, maps = results.record, results.points, results.maps
     profiles = results.profiles[["id", "variable", "top_cm", "bottom_cm", "value", "flags"]]
@@ -121,8 +122,6 @@ def _chapters(
                 "variable": variable,
                 "alerts": [caveats.without_folders(each, record) for each in own_alerts[:10]],
                 "points": located,
-                "maps": chapter.column_maps(whole, folder, located, pixels),
-                "layer_maps": chapter.layer_maps(layers, folder),
                 "kriging": how,
                 "layers": tables.by_layer(record, variable, totals),
                 "budgets": errors.budgets(results, variable, totals),
@@ -137,6 +136,9 @@ def _chapters(
                 "validation": chapter.validation_tables(record, variable, scores(name)),
                 "touches": touches,
                 "flags": caveats.flag_table(touches, several=False),
+                # Last, as these may have to wait for their files.
+                "layer_maps": chapter.layer_maps(layers, written),
+                "maps": chapter.column_maps(whole, written, located, pixels),
             }
         )
     return chapters

@@ -1,5 +1,6 @@
 """Small copies of rasters of any size."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,9 @@ import xarray as xr
 
 from soilc_geo.results.maps import CHUNK
 from soilc_geo.upscale.grid import tiles
+
+Written = Callable[[str], Path]
+"""The path of a GeoTIFF among the results, once that is written."""
 
 
 def read_overview(path: Path, pixels: int, bands: int = 1) -> np.ndarray:

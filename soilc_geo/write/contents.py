@@ -1,7 +1,9 @@
 """A run's results as a folder of files."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -44,24 +46,22 @@ def write_results(
     results: Results, target: ResultsFolder, threads: Threads, steps: Steps
 ) -> Results:
     """Returns the results as written: with a finding, if earlier ones were moved aside."""
-    folder, has_maps = target.new, results.has_maps
+    folder = target.new
     with writing(target.path):
         results, keep, kept_in = settle_earlier(results, target)
-        # Rasters are compressed outside the interpreter, which leaves that free for the tables.
-        with threads.beside(partial(_write_tables, results, folder, threads)) as tables_written:
-            if has_maps:
-                _write_maps(results, target, threads, steps)
-            with steps.step("Writing tables"):
-                tables_written()
-        if has_maps:
+        # Rasters are compressed outside the interpreter, which leaves that free for the rest.
+        with (
+            threads.beside(partial(_write_tables, results, folder, threads)) as tables_written,
+            _maps_and_report(results, target, threads, steps)
+            if results.has_maps
+            else nullcontext(),
+            steps.step("Writing tables"),
+        ):
+            tables_written()
+        if results.has_maps:
             from soilc_geo.write.styles import write_styles
 
             write_styles(results, folder)
-        if has_maps and results.record["settings"]["report"]["html"]:
-            from soilc_geo.report.page import render
-
-            with steps.step("Drawing the report"):
-                (folder / REPORT).write_text(render(results, folder), "utf-8", newline="\n")
         target.commit(results.record, keep, kept_in, threads)
     return results
 
@@ -84,14 +84,42 @@ def _write_tables(results: Results, folder: Path, threads: Threads) -> None:
         written()
 
 
-def _write_maps(results: Results, target: ResultsFolder, threads: Threads, steps: Steps) -> None:
+@contextmanager
+def _maps_and_report(
+    results: Results, target: ResultsFolder, threads: Threads, steps: Steps
+) -> Iterator[None]:
+    """The rasters are written before the block, and the report by its end.
+
+    The report begins at once, and takes its pictures from each GeoTIFF as that is finished.
+    """
     folder, geotiffs = target.new, list_geotiffs(results.rasters, results.maps)
-    with steps.step("Writing rasters", len(geotiffs)) as advance, small_cache():
-        if not (folder / NETCDF).exists():
-            require_space(folder, 2 * results.rasters.nbytes)
-            write_rasters(results.rasters, folder / NETCDF)
-        (folder / "rasters").mkdir()
-        # Of a few files, the largest would else keep all other threads waiting.
-        each = min(math.ceil(2 * threads.count / len(geotiffs)), threads.count)
-        for _ in threads.map(partial(write_geotiff, folder, each), geotiffs):
-            advance()
+    paths: dict[str, Future[Path]] = {each.file: Future() for each in geotiffs}
+    html = results.record["settings"]["report"]["html"]
+
+    def write_report() -> None:
+        if html:
+            from soilc_geo.report.page import render
+
+            page = render(results, lambda file: paths[file].result())
+            (folder / REPORT).write_text(page, "utf-8", newline="\n")
+
+    with small_cache(), threads.beside(write_report) as report_written:
+        try:
+            with steps.step("Writing rasters", len(geotiffs)) as advance:
+                if not (folder / NETCDF).exists():
+                    require_space(folder, 2 * results.rasters.nbytes)
+                    write_rasters(results.rasters, folder / NETCDF)
+                (folder / "rasters").mkdir()
+                # Of a few files, the largest would else keep all other threads waiting.
+                each = min(math.ceil(2 * threads.count / len(geotiffs)), threads.count)
+                for file in threads.map(partial(write_geotiff, folder, each), geotiffs):
+                    paths[file].set_result(folder / file)
+                    advance()
+        finally:
+            # If the rasters failed, the report must not wait for them.
+            for path in paths.values():
+                path.cancel()
+        yield
+        if html:
+            with steps.step("Drawing the report"):
+                report_written()

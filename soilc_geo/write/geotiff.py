@@ -1,6 +1,7 @@
 """Cloud-Optimized GeoTIFFs, written a window at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from soilc_geo.results.maps import CHUNK, Map
 from soilc_geo.upscale.grid import tiles
 from soilc_geo.write.netcdf import placement
 
-# A file of fewer cells is not worth sharing among threads.
-_SHARED_CELLS = 16 * CHUNK**2
+# A file of fewer cells is put together in memory, and is not worth sharing among threads.
+_LARGE_CELLS = 16 * CHUNK**2
 
 
 class GeoTiff(NamedTuple):
@@ -50,24 +51,24 @@ def small_cache() -> rasterio.Env:
     return rasterio.Env(GDAL_CACHEMAX=64 * 1024**2)
 
 
-def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> None:
-    """GDAL makes a COG only by copying, so a plain file is written first."""
+def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> str:
+    """Returns the file's name. GDAL makes a COG only by copying, so a plain one comes first."""
     path = folder / geotiff.file
-    plain = path.with_suffix(".plain")
     first = next(iter(geotiff.bands.values()))
+    large, block = first.size > _LARGE_CELLS, CHUNK if max(first.shape) > 2 * CHUNK else CHUNK // 2
     crs, transform = placement(first)
     layout = {"crs": crs, "transform": transform, "nodata": np.nan}
     layout |= {"height": first.shape[0], "width": first.shape[1], "count": len(geotiff.bands)}
-    layout |= {"tiled": True, "blockxsize": CHUNK, "blockysize": CHUNK, "interleave": "band"}
-    with rasterio.Env(GDAL_PAM_ENABLED=False):
+    layout |= {"tiled": True, "blockxsize": block, "blockysize": block, "interleave": "band"}
+    with rasterio.Env(GDAL_PAM_ENABLED=False), _plain_file(path, large) as plain:
         with rasterio.open(plain, "w", "GTiff", dtype="float32", sparse_ok=True, **layout) as file:
             file.update_tags(TIFFTAG_IMAGEDESCRIPTION=geotiff.title)
             for band, (name, array) in enumerate(geotiff.bands.items(), start=1):
                 file.set_band_description(band, name)
                 file.set_band_unit(band, geotiff.unit)
                 for tile in tiles(array.shape, CHUNK):
-                    block = array.variable[tuple(tile)].to_numpy()
-                    file.write(block, band, window=Window.from_slices(*tile))
+                    cells = array.variable[tuple(tile)].to_numpy()
+                    file.write(cells, band, window=Window.from_slices(*tile))
         with rasterio.Env(ZLEVEL_OVERVIEW=1, COG_TMP_COMPRESSION="NONE"):
             rasterio.shutil.copy(
                 plain,
@@ -77,8 +78,18 @@ def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> None:
                 level=1,
                 predictor="YES",
                 overview_resampling="AVERAGE",
-                num_threads=threads if first.size > _SHARED_CELLS else 1,
+                num_threads=threads if large else 1,
                 bigtiff="IF_SAFER",
-                blocksize=CHUNK if max(first.shape) > 2 * CHUNK else CHUNK // 2,
+                blocksize=block,
             )
-    plain.unlink()
+    return geotiff.file
+
+
+@contextmanager
+def _plain_file(path: Path, large: bool) -> Iterator[Path | str]:
+    if large:
+        yield path.with_suffix(".plain")
+        path.with_suffix(".plain").unlink()
+    else:
+        with rasterio.MemoryFile() as memory:
+            yield memory.name

@@ -37,7 +37,10 @@ _HISTORY = "Made by soilc-geo"
 
 
 class NetcdfStore:
-    """Takes the tiles of a run. `stems` are the variables' names in the file."""
+    """Takes the tiles of a run. `stems` are the variables' names in the file.
+
+    Rasters that are sure to be held in memory are `kept`, which spares reading them back.
+    """
 
     @netcdf_lock
     def __init__(
@@ -51,11 +54,14 @@ class NetcdfStore:
         layered = any(output.depths[0] for output in outputs)
         self._outputs = {output.variable.name: output for output in outputs}
         self._stems = stems
+        planes = 1 + len(_BANDS) * sum(len(output.depths) for output in outputs)
+        self._keeps = 4 * planes * grid.shape[0] * grid.shape[1] <= _LOADED_BYTES
+        self.kept: dict[str, np.ndarray] = {}
         about = {"long_name": "Area of the region in the cell", "units": "m2"}
         with ExitStack() as stack:
             self._file = stack.enter_context(_started(path))
             _write_frame(self._file, grid, layers if layered else ())
-            self._area = _create(self._file, "area", ("y", "x"), about)
+            _create(self._file, "area", ("y", "x"), about)
             self._open = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -67,7 +73,7 @@ class NetcdfStore:
 
     @netcdf_lock
     def put_area(self, tile: Tile, area: np.ndarray) -> None:
-        self._area[tile.rows, tile.columns] = np.where(area > 0, area, np.float32(np.nan))
+        self._put("area", tuple(tile), np.where(area > 0, area, np.float32(np.nan)))
 
     @netcdf_lock
     def put(
@@ -87,7 +93,14 @@ class NetcdfStore:
                     "units": cf_unit(variable.unit),
                 }
                 _create(self._file, key, ("depth", "y", "x")[1 - len(depth) :], about)
-            self._file[key][(*depth, tile.rows, tile.columns)] = plane
+            self._put(key, (*depth, *tile), plane)
+
+    def _put(self, key: str, where: tuple[Any, ...], plane: np.ndarray) -> None:
+        self._file[key][where] = plane
+        if self._keeps:
+            if key not in self.kept:
+                self.kept[key] = np.full(self._file[key].shape, np.nan, np.float32)
+            self.kept[key][where] = plane
 
 
 def _write_frame(file: Any, grid: Grid, layers: Sequence[float]) -> None:
@@ -152,9 +165,10 @@ def _started(path: Path) -> Iterator[Any]:
 
 
 def _create(file: Any, name: str, dimensions: Sequence[Any], about: Mapping[str, Any]) -> Any:
-    chunks = [
-        1 if each == "depth" else min(CHUNK, len(file.dimensions[each])) for each in dimensions
-    ]
+    sides = [len(file.dimensions[each]) for each in dimensions[-2:]]
+    # Chunks are compressed whole, and in a small grid much of a large one would lie beyond it.
+    chunk = CHUNK if max(sides) > 4 * CHUNK else CHUNK // 4
+    chunks = [*[1] * (len(dimensions) - 2), *(min(chunk, side) for side in sides)]
     variable = file.createVariable(
         name,
         "f4",
@@ -179,8 +193,13 @@ _readers: weakref.WeakKeyDictionary[_Store, Path] = weakref.WeakKeyDictionary()
 
 
 @netcdf_lock
-def open_rasters(path: Path, *, temporary: bool = False) -> xr.Dataset:
-    """Open the file. A `temporary` one goes, with its folder, once nothing reads from it."""
+def open_rasters(
+    path: Path, *, temporary: bool = False, known: Mapping[str, np.ndarray] | None = None
+) -> xr.Dataset:
+    """Open the file, without reading again the variables that are `known`.
+
+    A `temporary` one goes, with its folder, once nothing reads from it.
+    """
     file = xr.backends.CachingFileManager(_open_unchanged, path, _stamp(path), mode="r")
     store = _Store(file, mode="r", lock=netcdf_lock)
     _readers[store] = path
@@ -193,6 +212,8 @@ def open_rasters(path: Path, *, temporary: bool = False) -> xr.Dataset:
     if is_lazy(rasters):
         rasters.encoding["source"] = str(path)
     else:
+        for name, values in (known or {}).items():
+            rasters[name].data = values
         rasters.load().close()
         release()
     return rasters

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import shapely
 import xarray as xr
 
@@ -29,6 +30,7 @@ class Scratch:
     def __init__(self, results: ResultsFolder | None) -> None:
         self._results, self._kept = results, results is not None
         self._folder = results.new if results else Path(tempfile.mkdtemp(prefix="soilc-"))
+        self._known: dict[str, np.ndarray] = {}
         if not results:
             self._removal = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
@@ -58,13 +60,13 @@ class Scratch:
             ) as store,
         ):
             yield store
+        self._known = store.kept
 
     def rasters(self) -> xr.Dataset:
         """The rasters. A temporary file lasts as long as any array that reads from it."""
-        if self._kept:
-            return open_rasters(self._folder / NETCDF)
-        self._removal.detach()
-        return open_rasters(self._folder / NETCDF, temporary=True)
+        if not self._kept:
+            self._removal.detach()
+        return open_rasters(self._folder / NETCDF, temporary=not self._kept, known=self._known)
 
     @staticmethod
     def moved(rasters: xr.Dataset, path: Path) -> xr.Dataset:

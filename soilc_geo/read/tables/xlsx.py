@@ -138,7 +138,8 @@ def _may_be_sparse(xml: bytes) -> bool:
     addresses = re.findall(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,9})""", xml[max(end - 2**20, 0) : end])
     rows = max(map(int, addresses)) if addresses else xml.count(b"row")
     # Columns up to Z are too few to matter, and skipping them makes this quick.
-    wide = {each for quote in b"\"'" for each in re.findall(rb"=%c([A-Z]{2,3})\d" % quote, xml)}
+    quotes = [quote for quote in b"\"'" if quote in xml]
+    wide = {each for quote in quotes for each in re.findall(rb"=%c([A-Z]{2,3})\d" % quote, xml)}
     columns = max([26, *(_column_number(each.decode()) for each in wide)])
     return rows * columns > _HARMLESS_CELLS + len(xml) / 4
 
@@ -190,10 +191,14 @@ def cell_marks(path: Path, sheet: str) -> Marks:
 
 
 def _may_have_marks(xml: bytes, styles: set[str], stale: bool) -> bool:
-    if re.search(rb">#(?!N/A)", xml):
+    # One byte is found many times as fast as a pattern, and a sheet of values lacks these.
+    start, end = max(xml.find(b"sheetData"), 0), xml.rfind(b"sheetData")
+    if b"#" in xml and re.search(rb">#(?!N/A)", xml):
         return True
     if styles and re.search(rb"""s\s*=\s*["'](?:%b)["']""" % "|".join(styles).encode(), xml):
         return True
+    if xml.find(b"f", start, end) < 0:
+        return False
     if b":f>" in xml or b":f " in xml:
         return True
     saved = rb"<v>(?!0?<)" if stale else rb"<v>(?!<)"
