@@ -47,9 +47,10 @@ _DEVICES = ("con", "prn", "aux", "nul", *(f"{d}{n}" for d in ("com", "lpt") for 
 
 def typed_table(name: str, parts: Sequence[pd.DataFrame] = ()) -> pd.DataFrame:
     """The parts as one table with exactly the columns of this name."""
-    # pandas 2 warns of columns with no value, whose type is set below in any case.
-    filled = [part.dropna(axis="columns", how="all") for part in parts]
-    joined = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+    if len({tuple(part.dtypes.items()) for part in parts}) > 1:
+        # pandas 2 warns of columns with no value, whose type is set below in any case.
+        parts = [part.dropna(axis="columns", how="all") for part in parts]
+    joined = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     columns = {
         key: joined[key].astype(kind) if key in joined else repeated(None, len(joined), kind)
         for key, kind in TABLES[name].items()

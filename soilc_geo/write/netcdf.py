@@ -14,6 +14,7 @@ import rasterio.crs
 import xarray as xr
 from affine import Affine
 from pyproj import CRS
+from xarray.core.indexing import LazilyIndexedArray
 
 from soilc_geo.errors import OutputError
 from soilc_geo.models.execute import Output
@@ -213,7 +214,8 @@ def open_rasters(
         rasters.encoding["source"] = str(path)
     else:
         for name, values in (known or {}).items():
-            rasters[name].data = values
+            # Given a bare array, xarray would import all of Dask to ask whether it is one of those.
+            rasters[name].data = LazilyIndexedArray(values)
         rasters.load().close()
         release()
     return rasters

@@ -133,10 +133,13 @@ def _best_dialect(
             "xlsx."
         )
     found: list[_Dialect] = []
-    for delimiter in [given] if given else _DELIMITERS:
-        # Spaces are a last resort: most headers have some.
-        if delimiter == " " and any(each.fit()[0] and each.fit()[2] > 0.5 for each in found):
-            break
+    counts = {each: sample.count(each) for each in ([given] if given else _DELIMITERS)}
+    for delimiter in sorted(counts, key=lambda each: (each == " ", -counts[each])):
+        good = [each for each in found if each.fit()[0] and each.fit()[2] > 0.5]
+        # Spaces are a last resort: most headers have some. Nor will a rare mark do any better.
+        usual = max((counts[each.delimiter] for each in good if each.heading.score), default=0)
+        if 20 * counts[delimiter] < usual or (good and delimiter == " "):
+            continue
         if delimiter in sample or delimiter in (",", given):
             dialect = _try_dialect(sample, delimiter, score, at_top)
             if dialect and (given or delimiter != " " or dialect.fit()[2] > 0.8):
@@ -146,7 +149,7 @@ def _best_dialect(
             f"{name}: no header was found. Put a row of column names above the data, or give "
             "its line as `header_row` and the `delimiter`."
         )
-    return max(found, key=_Dialect.fit)
+    return max(found, key=lambda each: (each.fit(), -list(counts).index(each.delimiter)))
 
 
 def _try_dialect(sample: str, delimiter: str, score: Score, at_top: bool) -> _Dialect | None:

@@ -83,7 +83,8 @@ def key_of(name: str) -> str:
 
 def tidy(text: str) -> str:
     """Text with plain single spaces, and without characters that cannot be seen."""
-    return " ".join(re.sub("[\u200b-\u200f\u2060\ufeff\xad]", "", text).split())
+    seen = text if text.isascii() else re.sub("[\u200b-\u200f\u2060\ufeff\xad]", "", text)
+    return " ".join(seen.split())
 
 
 def _loosely(name: str) -> str:
