@@ -18,12 +18,16 @@ _MB = 1024**2
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Modules last until the process ends, so the collector need not search them for garbage."""
+    """Modules last until the process ends, so the collector need not search them for garbage.
+
+    Some are imported later, so from here on it searches less often too.
+    """
     gc.disable()
     try:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(20_000)
         gc.enable()
     atexit.register(gc.freeze)
 
