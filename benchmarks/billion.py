@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from timing import (
-    CRS,
+    one_stock,
     print_table,
     synthetic_points,
     synthetic_soil_map,
@@ -23,13 +23,6 @@ from timing import (
 )
 
 CELL_M = 30
-SETTINGS = f"""
-grid = {{ resolution = {CELL_M}, crs = "{CRS}" }}
-models.measured.stock = {{ unit = "kg/m2" }}
-[kriging]
-drift = []
-variogram = {{ model = "exponential", nugget = 3, partial_sill = 4, range = 60000 }}
-"""
 # Writes finished results again, which takes their numbers from inventory.nc.
 WRITE_AGAIN = """
 import sys, soilc_geo
@@ -58,7 +51,7 @@ def main() -> None:
     soils = synthetic_soil_map(max(round(2 * millions), 20), 20, across * CELL_M, rng)
     with tempfile.TemporaryDirectory() as name:
         folder, out = Path(name), Path(name, "results")
-        run = time_run(write_project(folder, points, soils, SETTINGS), out)
+        run = time_run(write_project(folder, points, soils, one_stock(CELL_M)), out)
         print_table({f"{across**2:,} cells": run})
         writing = time_python(["-c", WRITE_AGAIN, out, folder / "again"])
         print(

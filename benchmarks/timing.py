@@ -110,3 +110,14 @@ def write_project(folder: Path, table: pd.DataFrame, soils: gpd.GeoDataFrame, mo
     text += 'soil_map = { path = "soils.gpkg", column = "soil" }\n'
     (folder / "soilc.toml").write_text(text + more)
     return folder / "soilc.toml"
+
+
+def one_stock(cell_m: int) -> str:
+    """Settings that krige the `stock` of `synthetic_points` with a given variogram."""
+    return f"""
+grid = {{ resolution = {cell_m}, crs = "{CRS}" }}
+models.measured.stock = {{ unit = "kg/m2" }}
+[kriging]
+drift = []
+variogram = {{ model = "exponential", nugget = 3, partial_sill = 4, range = 60000 }}
+"""

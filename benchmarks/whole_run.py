@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pykrige.ok import OrdinaryKriging
 from timing import (
-    CRS,
     ORIGIN,
+    one_stock,
     print_table,
     synthetic_points,
     synthetic_soil_map,
@@ -18,13 +18,6 @@ from timing import (
 )
 
 CELLS_ACROSS, CELL_M, PIECE = 2000, 500, 10_000
-SETTINGS = f"""
-grid = {{ resolution = {CELL_M}, crs = "{CRS}" }}
-models.measured.stock = {{ unit = "kg/m2" }}
-[kriging]
-drift = []
-variogram = {{ model = "exponential", nugget = 3, partial_sill = 4, range = 60000 }}
-"""
 
 
 def pykrige_seconds(points: pd.DataFrame) -> tuple[str, float]:
@@ -49,7 +42,7 @@ def main() -> None:
     points = synthetic_points(500, side, rng)
     with tempfile.TemporaryDirectory() as name:
         project = write_project(
-            Path(name), points, synthetic_soil_map(200, 20, side, rng), SETTINGS
+            Path(name), points, synthetic_soil_map(200, 20, side, rng), one_stock(CELL_M)
         )
         runs = sorted(time_run(project, Path(name) / f"out{n}") for n in range(3))
     print_table({"Median of three": runs[1]})

@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import time
+from functools import partial
 from importlib.metadata import version
 
 import pandas as pd
@@ -17,6 +18,7 @@ from soilc_geo.upscale import grid
 from soilc_geo.upscale.sums import Sums
 from soilc_geo.workers import Threads
 from synthetic import CRS, layered_project, project, raster
+from upscale.test_learned_drift import given as learnable_project
 
 distributed = pytest.importorskip("distributed")
 
@@ -51,6 +53,16 @@ def test_a_cluster_gives_the_results_of_one_process(cluster, monkeypatch, neighb
     monkeypatch.setattr("soilc_geo.upscale.tile.with_drift", None)
     together = soilc_geo.run(settings, scheduler=cluster.scheduler_address)
     assert 1 + len(tiles) == 25
+    pd.testing.assert_frame_equal(together.totals, alone.totals, rtol=1e-9, atol=0)
+    xr.testing.assert_equal(together.rasters, alone.rasters)
+
+
+def test_a_cluster_gives_the_learned_drift_of_one_process(cluster, monkeypatch):
+    settings = learnable_project(drift="learned", resolution=190)
+    alone = soilc_geo.run(settings)
+    monkeypatch.setattr("soilc_geo.upscale.tile.with_drift", None)
+    together = soilc_geo.run(settings, scheduler=cluster.scheduler_address)
+    assert "learned_drift" in set(together.budget["source"])
     pd.testing.assert_frame_equal(together.totals, alone.totals, rtol=1e-9, atol=0)
     xr.testing.assert_equal(together.rasters, alone.rasters)
 
@@ -118,3 +130,15 @@ def test_a_block_that_fails_waits_for_the_work_beside_it():
     with pytest.raises(KeyError), Threads(2).beside(lambda: done.append(time.sleep(0.05))):
         raise KeyError
     assert done
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_calls_made_behind_keep_their_order_and_their_errors(count):
+    made = []
+    with Threads(count).behind(3) as later:
+        for number in range(20):
+            later(partial(made.append, number))
+            assert len(made) >= number - 2
+    assert made == list(range(20))
+    with pytest.raises(ZeroDivisionError), Threads(count).behind(3) as later:
+        later(lambda: 1 / 0)

@@ -27,13 +27,17 @@ SQUARE = 0.4
 
 @dataclass(frozen=True)
 class Kind:
-    """`make` takes a seed. A model is fitted to at most `most_sites`, drawn anew for each."""
+    """`make` takes a seed. A model is fitted to at most `most_sites`, drawn anew for each.
+
+    It predicts from about so many `values_at_once`: many trees need them to stay in the cache.
+    """
 
     name: str
     make: Callable[[int], Any]
     rounds: int
     most_sites: int
     extrapolates: bool = False
+    values_at_once: int = 2**23
 
 
 def _tree(seed: int) -> Any:
@@ -57,7 +61,7 @@ def _ridge(seed: int) -> Any:
 
 
 FOREST = Kind("forest", _tree, 50, 5000)
-BOOSTING = Kind("boosting", _boosted, 4, 20_000)
+BOOSTING = Kind("boosting", _boosted, 4, 20_000, values_at_once=2**17)
 RIDGE = Kind("ridge", _ridge, 4, 20_000, extrapolates=True)
 
 
@@ -103,13 +107,16 @@ class Learner:
         return cls(kind, found)
 
     def predict(self, features: Array, places: Array) -> Array:
-        total = np.zeros(len(places))
+        total, step = np.zeros(len(places)), max(self.kind.values_at_once // features.shape[1], 500)
         with _one_thread(self.kind):
             for each in self.rounds:
                 colours = each.colours(places)
                 for colour, model in enumerate(each.models):
-                    at = np.flatnonzero(colours == colour)
-                    if len(at) and model is not None:
+                    if model is None:
+                        continue
+                    own = np.flatnonzero(colours == colour)
+                    for start in range(0, len(own), step):
+                        at = own[start : start + step]
                         total[at] += model.predict(features.take(at, axis=0))
         return total / len(self.rounds)
 

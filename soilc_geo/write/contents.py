@@ -112,7 +112,8 @@ def _maps_and_report(
                 (folder / "rasters").mkdir()
                 # Of a few files, the largest would else keep all other threads waiting.
                 each = min(math.ceil(2 * threads.count / len(geotiffs)), threads.count)
-                for file in threads.map(partial(write_geotiff, folder, each), geotiffs):
+                written = threads.map(partial(write_geotiff, folder, each), geotiffs)
+                for file, _ in zip(paths, written, strict=True):
                     paths[file].set_result(folder / file)
                     advance()
         finally:

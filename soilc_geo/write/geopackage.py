@@ -32,7 +32,7 @@ def write_geopackage(
     record: dict[str, Any],
 ) -> None:
     if zones.crs.name.startswith(OWN_CRS):
-        own = _Unregistered(zones.crs)
+        own = _Unregistered(zones.crs.to_json())
         points, zones = (each.set_crs(own, allow_override=True) for each in (points, zones))
     stems = {each["name"]: each["stem"] for each in record["variables"]}
 

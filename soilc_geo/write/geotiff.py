@@ -51,8 +51,8 @@ def small_cache() -> rasterio.Env:
     return rasterio.Env(GDAL_CACHEMAX=64 * 1024**2)
 
 
-def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> str:
-    """Returns the file's name. GDAL makes a COG only by copying, so a plain one comes first."""
+def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> None:
+    """GDAL makes a COG only by copying, so a plain file is written first."""
     path = folder / geotiff.file
     first = next(iter(geotiff.bands.values()))
     large, block = first.size > _LARGE_CELLS, CHUNK if max(first.shape) > 2 * CHUNK else CHUNK // 2
@@ -82,7 +82,6 @@ def write_geotiff(folder: Path, threads: int, geotiff: GeoTiff) -> str:
                 bigtiff="IF_SAFER",
                 blocksize=block,
             )
-    return geotiff.file
 
 
 @contextmanager

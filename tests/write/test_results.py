@@ -172,6 +172,21 @@ def test_results_of_format_1_open_whole_and_their_project_still_runs(tmp_path):
         pd.testing.assert_frame_equal(soilc_geo.run(folder / file).totals, stored.totals, rtol=0.01)
 
 
+def test_results_of_format_2_open_whole_and_their_project_still_runs(tmp_path):
+    """The folder holds synthetic results as they were released. It must never be rewritten."""
+    folder = shutil.copytree(Path(__file__).parent / "format_2", tmp_path / "copy")
+    stored = soilc_geo.open_results(folder / "out")
+    for name in TABLES:
+        written = pd.read_csv(folder / "out" / f"{name}.csv")
+        assert set(written) <= set(getattr(stored, name))
+        assert len(getattr(stored, name)) == len(written) > 0
+    assert {"soc_lower_limit", "soc_delta", "soc_rate_sd"} <= set(stored.rasters)
+    assert stored.record["change"][0]["variable"] == "soc"
+    stored.write(tmp_path / "again")
+    for file in ("soilc.toml", "out/run.json"):
+        pd.testing.assert_frame_equal(soilc_geo.run(folder / file).totals, stored.totals, rtol=0.01)
+
+
 def test_a_later_format_or_a_missing_file_is_explained(written, tmp_path):
     out = shutil.copytree(written[1], tmp_path / "results")
     (out / "totals.csv").unlink()

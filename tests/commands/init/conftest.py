@@ -70,6 +70,20 @@ def drafted(tmp_path):
     return draft
 
 
+@pytest.fixture
+def run(tmp_path):
+    """Runs a table with no draft. Gives each profile's stock, and the alerts as one text."""
+
+    def stocks_and_alerts(text, **columns):
+        (tmp_path / "h.csv").write_text(text, encoding="utf-8")
+        profiles = {"path": tmp_path / "h.csv", "columns": columns}
+        result = run_profiles({"profiles": profiles, "depths": {"layers": [0, 30]}})
+        alerts = result.findings.query("severity == 'alert'")["message"]
+        return result.profiles.groupby("id")["value"].last(skipna=False).tolist(), " ".join(alerts)
+
+    return stocks_and_alerts
+
+
 def _save(path, content):
     if isinstance(content, str):
         path.write_text(content, encoding="utf-8")

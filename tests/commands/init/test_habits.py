@@ -5,6 +5,7 @@ Six profiles have 3 % of carbon at 0-10 cm and 1 % at 10-30 cm, at 1 g/cm³: 5 k
 
 import codecs
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -16,18 +17,6 @@ PLAIN = "top,bottom,oc (%),bd"
 
 def survey(*rows, header=PLAIN):
     return "\n".join([f"profile,{header}", *(f"P{n},{row}" for n in range(6) for row in rows), ""])
-
-
-@pytest.fixture
-def run(tmp_path):
-    def stocks_and_alerts(text, **columns):
-        (tmp_path / "h.csv").write_text(text, encoding="utf-8")
-        profiles = {"path": tmp_path / "h.csv", "columns": columns}
-        result = run_profiles({"profiles": profiles, "depths": {"layers": [0, 30]}})
-        alerts = result.findings.query("severity == 'alert'")["message"]
-        return result.profiles.groupby("id")["value"].last(skipna=False), " ".join(alerts)
-
-    return stocks_and_alerts
 
 
 @pytest.mark.parametrize(
@@ -144,14 +133,14 @@ def test_a_run_alerts_and_names_the_key(run, text, words):
 )
 def test_replicates_barren_subsoil_and_other_notes_pass(run, text):
     stocks, alerts = run(text)
-    assert (list(stocks), alerts) == (approx([6] * 6), "")
+    assert (stocks, alerts) == (approx([6] * 6), "")
 
 
 def test_the_key_that_the_alert_names_takes_zeros_for_missing(run):
     text = survey("0,30,2,1") + "X,0,30,0,1\nY,0,30,0.0,1\n"
-    assert run(text, soc={"values": {"0": "NA"}})[0].mean() == approx(6)
+    assert np.nanmean(run(text, soc={"values": {"0": "NA"}})[0]) == approx(6)
     stocks, alerts = run(text, soc={"values": {"0": 0}})
-    assert (stocks.mean(), alerts) == (approx(4.5), "")
+    assert (np.nanmean(stocks), alerts) == (approx(4.5), "")
 
 
 @pytest.mark.parametrize("header", ["oc (% x 10),bd", "oc (%),bd x 100"])

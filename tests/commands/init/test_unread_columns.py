@@ -18,18 +18,6 @@ def survey(header, *rows, named="every row"):
     return "\n".join([f"profile,top,bottom,{header}", *lines, ""])
 
 
-@pytest.fixture
-def run(tmp_path):
-    def stocks_and_alerts(text, **columns):
-        (tmp_path / "h.csv").write_text(text, encoding="utf-8")
-        profiles = {"path": tmp_path / "h.csv", "columns": columns}
-        result = run_profiles({"profiles": profiles, "depths": {"layers": [0, 30]}})
-        alerts = result.findings.query("severity == 'alert'")["message"]
-        return result.profiles.groupby("id")["value"].last(skipna=False).tolist(), " ".join(alerts)
-
-    return stocks_and_alerts
-
-
 FIRST_ROW = "oc (%),bd,coarse (%)", "0,10,3,1,20", "10,30,1,1,"
 MIXED = survey("oc (%),bd,metoda", "0,10,5.172,1,LOI", "10,30,1,1,CN")
 TYPED = survey("oc (%),bd,druh", "0,10,5.172,1,OM", "10,30,1,1,OC")
