@@ -98,7 +98,7 @@ def place_columns(
     present = {*main.found, *(sites or main).found}
     report_unread(main.finder, main.positions(), absent, present, findings)
     if sites is not None:
-        report_unread_of_sites(sites.finder, absent, present, findings)
+        report_unread_of_sites(sites.finder, sites.positions(), absent, present, findings)
     return main, sites
 
 

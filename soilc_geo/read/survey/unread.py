@@ -8,7 +8,7 @@ from soilc_geo.findings import Findings, Severity
 from soilc_geo.plugin.columns import STANDARD
 from soilc_geo.plugin.records import Column
 from soilc_geo.read.survey.recognise import Finder, candidates, sources_of
-from soilc_geo.read.survey.suggestions import LIKELY, is_sieved, suggestions
+from soilc_geo.read.survey.suggestions import LIKELY, Suggestion, is_sieved, suggestions
 from soilc_geo.read.survey.vocabulary import STAND_INS
 from soilc_geo.read.tables.header_text import Header, parse_header
 from soilc_geo.read.tables.numbered import families
@@ -43,9 +43,7 @@ def report_unread(
     if not sought or len(told) >= len(headers):
         return
     found = suggestions(headers, sought, skipped=told)
-    for column in sorted(
-        sought, key=lambda each: -max((s.score for s in found[each.name]), default=0)
-    ):
+    for column in _likeliest_first(sought, found):
         group = next((each for each in (_DENSITIES, _STONES) if column.name in each), None)
         others = group or STAND_INS.get(column.name, ())
         # To set one of a group to false is to say that the table has none of them.
@@ -71,20 +69,36 @@ def report_unread(
 
 
 def report_unread_of_sites(
-    sites: Finder, absent: Sequence[Column], present: Collection[str], findings: Findings
+    sites: Finder,
+    used: Collection[int],
+    absent: Sequence[Column],
+    present: Collection[str],
+    findings: Findings,
 ) -> None:
     """Tell of stones or a density in the site table, which is not searched for a horizon's."""
-    for column in absent:
-        group = next((each for each in (_STONES, _DENSITIES) if column.name in each), ())
-        if not group or any(name in present or name in sites.choices for name in group):
-            continue
-        for match in [each for each in sites.options(column) if each.rank < 2][:1]:
+    lacking = [
+        group
+        for group in (_STONES, _DENSITIES)
+        if not any(name in present or name in sites.choices for name in group)
+    ]
+    sought = [each for each in absent if any(each.name in group for group in lacking)]
+    if not sought:
+        return
+    headers, told = sites.table.headers, set(used)
+    found = suggestions(headers, sought, skipped=told)
+    for column in _likeliest_first(sought, found):
+        for match in [each for each in found[column.name] if each.position not in told][:1]:
+            told.add(match.position)
             message = (
-                f"{sites.table.headers[match.position].text!r} is not read from a site table. If "
-                "it holds for every horizon of a profile, `join` this table on the id; if not, "
-                f"give {column.name} = false."
+                f"{headers[match.position].text!r} may be {column.name}, but is not read from a "
+                "site table. If it holds for every horizon of a profile, `join` this table on the "
+                f"id; if not, give {column.name} = false."
             )
             findings.add("alert", "column_not_read", message, file=sites.table.name)
+
+
+def _likeliest_first(columns: Sequence[Column], found: dict[str, list[Suggestion]]) -> list[Column]:
+    return sorted(columns, key=lambda each: -max((s.score for s in found[each.name]), default=0))
 
 
 def fine_shares(headers: Sequence[Header]) -> list[int]:

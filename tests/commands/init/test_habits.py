@@ -149,9 +149,10 @@ def test_a_factor_in_a_header_stops_a_run(run, header):
         run(survey("0,30,2,1", header=f"top,bottom,{header}"))
 
 
-def test_stones_in_the_site_table_are_not_left_out_in_silence(tmp_path):
+@pytest.mark.parametrize("header", ["coarse fragments (vol%)", "gravel", "mean stone content"])
+def test_stones_in_the_site_table_are_not_left_out_in_silence(tmp_path, header):
     (tmp_path / "h.csv").write_text(survey("0,30,2,1"))
-    (tmp_path / "s.csv").write_text(survey("20", header="coarse fragments (vol%)"))
+    (tmp_path / "s.csv").write_text(survey("20", header=header))
     result = run_profiles({"profiles": {"path": tmp_path / "h.csv", "sites": tmp_path / "s.csv"}})
     assert "`join` this table" in " ".join(result.findings.query("severity == 'alert'")["message"])
 
