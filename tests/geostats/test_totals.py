@@ -57,6 +57,21 @@ def test_errors_of_totals_equal_dense_block_kriging(variogram, neighbours):
     np.testing.assert_allclose([below, above], [1.959964 * se] * 2, rtol=1e-6)
 
 
+def test_a_region_weighted_by_its_parts_has_the_error_and_the_shift_of_dense_kriging():
+    rng, variogram = np.random.default_rng(0), Variogram("exponential", 0.3, 0.7, 6.0)
+    xy, cells = dense.clustered(rng, 150, 42), dense.lattice(40, 44)
+    choice, shift = VariogramChoice(**asdict(variogram)), xy[:, :1] ** 2
+    surface = fit_surface(xy, dense.field(rng, variogram, xy), variogram=choice, neighbours=12)
+    region, disc, *_, nothing = zones_of(cells)
+    zones, targets = [region, disc, nothing, region - disc], dense.centres(cells)
+    found = dense.zone_errors(surface, cells, zones, parts=[1, 2, 3], shifts=[shift])
+    weights = dense.weights(variogram, xy, targets, neighbours=12)
+    variance = dense.total_variance(variogram, xy, targets, region, weights)
+    assert found.se[0, 0] == pytest.approx(np.sqrt(variance), rel=0.02)
+    assert found.moved[0][0, 0] == pytest.approx(shift[:, 0] @ weights @ region, rel=0.01)
+    assert found.moved[0][0, 0] == pytest.approx(found.moved[0][1:, 0].sum(), rel=1e-9)
+
+
 def test_a_pure_nugget_gives_the_standard_error_of_the_mean():
     rng = np.random.default_rng(1)
     xy, cells = rng.uniform(0, 40, (25, 2)), dense.lattice(40, 40)

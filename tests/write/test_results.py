@@ -187,6 +187,16 @@ def test_results_of_format_2_open_whole_and_their_project_still_runs(tmp_path):
         pd.testing.assert_frame_equal(soilc_geo.run(folder / file).totals, stored.totals, rtol=0.01)
 
 
+def test_the_report_does_not_wait_for_a_geotiff_that_failed(tmp_path, monkeypatch):
+    def fail(*arguments):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("soilc_geo.write.contents.write_geotiff", fail)
+    with pytest.raises(soilc_geo.OutputError):
+        soilc_geo.run(project(report={}), out=tmp_path, workers=2)
+    assert not (tmp_path / "report.html").exists()
+
+
 def test_a_later_format_or_a_missing_file_is_explained(written, tmp_path):
     out = shutil.copytree(written[1], tmp_path / "results")
     (out / "totals.csv").unlink()
