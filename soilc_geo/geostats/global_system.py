@@ -29,7 +29,7 @@ STRIP = 128
 # A variance is what is left when terms cancel. While they are under so many sills, single
 # precision's rounding stays a tenth of the tolerance, and maps fold twice as fast in it.
 SINGLE_PRECISION_BELOW = 150
-# So it does in a large inverse, up to this condition number.
+# From so many sites on, and up to this condition number, the inverse is in single precision too.
 SINGLE_INVERSE_FROM, SINGLE_INVERSE_CONDITION = 2000, 200
 # A constant in every covariance leaves the weights as they are. This one keeps the factor's far
 # corners from decaying to subnormal numbers, which are slow.

@@ -88,6 +88,7 @@ def _profiles_used(results: Results) -> int:
     mapped = [each["name"] for each in results.record["variables"] if each["mapped"]]
     rows, points = results.profiles, results.points
     valued = rows["id"][rows["variable"].isin(mapped) & rows["value"].notna()].unique()
+    # With very many ids, `isin` is slow.
     return int((points["used"] & (pd.Index(valued).get_indexer(points["id"]) >= 0)).sum())
 
 
