@@ -21,10 +21,6 @@ class OutputError(SoilcError):
     """Results cannot be written to a folder, or read back from it."""
 
 
-class Terminated(SystemExit):
-    """The command was told to stop. Code that catches a plugin's own exit must let this pass."""
-
-
 def suggest(name: str, known: Iterable[object]) -> str:
     """One sentence for a message: the known name nearest to a wrong one, or the choices."""
     names = {str(each).casefold(): str(each) for each in known}

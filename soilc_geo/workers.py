@@ -7,7 +7,7 @@ import ssl
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -64,7 +64,9 @@ class Threads:
         # Beyond this many, the one thread that writes is what a run waits for.
         self.count = count or min(cores or 1, 16)
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def map(
+        self, function: Callable[[Any], Any], items: Iterable[Any]
+    ) -> Generator[Any, None, None]:
         with ThreadPoolExecutor(self.count) as pool:
             yield from _in_order(
                 items, lambda item: pool.submit(function, item), lambda f: f.result(), self.count

@@ -1,18 +1,15 @@
 """The command `soilc`. Each command imports what it needs, so that `--help` answers at once."""
 
-import _thread
 import os
-import signal
 import sys
-import threading
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from soilc_geo.errors import SoilcError, Terminated
+from soilc_geo.commands.stopping import stoppable
+from soilc_geo.errors import SoilcError
 
 app = typer.Typer(
     help="Carbon maps and regional stock totals from soil profiles and a soil map.",
@@ -194,26 +191,13 @@ def _conclude(inventory: Any, out: Path) -> None:
     typer.echo(f"\nResults are in {out}{f'; start with {report}' * report.exists()}")
 
 
-def _terminate(number: int, frame: object) -> None:
-    raise Terminated(128 + number)
-
-
-def _stop_without(file: Path) -> None:
-    """How the QGIS plugin cancels a run, since Windows has no SIGTERM to send."""
-    while file.exists():
-        time.sleep(0.2)
-    _thread.interrupt_main(signal.SIGTERM)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console that lacks a character must not cost a finished run its summary.
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
-    signal.signal(signal.SIGTERM, _terminate)
-    if watched := os.environ.get("SOILC_WHILE_EXISTS"):
-        threading.Thread(target=_stop_without, args=[Path(watched)], daemon=True).start()
     try:
-        app()
+        with stoppable():
+            app()
     except SoilcError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2)

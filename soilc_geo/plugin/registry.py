@@ -9,7 +9,7 @@ from typing import Any
 
 import pluggy
 
-from soilc_geo.errors import InputError, PluginError, Terminated, suggest
+from soilc_geo.errors import InputError, PluginError, suggest
 from soilc_geo.findings import Findings
 from soilc_geo.geostats import Interpolator
 from soilc_geo.plugin import hooks
@@ -48,7 +48,7 @@ class Registry:
             provider = Provider(entry.name, *origin)
             try:
                 self._register(entry.load(), provider)
-            except (PluginError, Terminated):
+            except PluginError:
                 raise
             except (Exception, SystemExit) as error:
                 self.broken[provider] = describe(error)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -113,9 +113,11 @@ def _maps_and_report(
                 # Of a few files, the largest would else keep all other threads waiting.
                 each = min(math.ceil(2 * threads.count / len(geotiffs)), threads.count)
                 written = threads.map(partial(write_geotiff, folder, each), geotiffs)
-                for file, _ in zip(paths, written, strict=True):
-                    paths[file].set_result(folder / file)
-                    advance()
+                # A run that stops here must wait for the files that are begun.
+                with closing(written):
+                    for file, _ in zip(paths, written, strict=True):
+                        paths[file].set_result(folder / file)
+                        advance()
         finally:
             # If the rasters failed, the report must not wait for them.
             for path in paths.values():

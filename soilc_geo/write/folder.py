@@ -158,27 +158,25 @@ def results_folder(
     require("out", folder, str | os.PathLike, "a folder")
     path = Path(folder).resolve()
     made = [each for each in (path, *path.parents) if not os.path.lexists(each)]
+    held = ExitStack()
     try:
-        with ExitStack() as held:
-            with writing(path):
+        with writing(path):
+            with _signals_held():
                 path.mkdir(parents=True, exist_ok=True)
                 held.enter_context(locked(path))
                 _restore(path)
-                held.callback(_clear_up, path)
-                results = ResultsFolder(path, inputs)
-                results.new.mkdir(parents=True)
-                results.require_free(names)
-                results.require_closed()
-            yield results
+                held.callback(_restore, path)
+            results = ResultsFolder(path, inputs)
+            results.new.mkdir(parents=True)
+            results.require_free(names)
+            results.require_closed()
+        yield results
     finally:
-        for each in made:
-            with suppress(OSError):
-                each.rmdir()
-
-
-def _clear_up(path: Path) -> None:
-    with _signals_held(), writing(path):
-        _restore(path)
+        with _signals_held(), writing(path):
+            held.close()
+            for each in made:
+                with suppress(OSError):
+                    each.rmdir()
 
 
 def require_writable(

@@ -18,9 +18,7 @@ def soilc(monkeypatch, capsys):
             main()
         return ended.value.code, *capsys.readouterr()
 
-    handler = signal.getsignal(signal.SIGTERM)
-    yield call
-    signal.signal(signal.SIGTERM, handler)
+    return call
 
 
 def test_help_imports_nothing_heavy():

@@ -23,7 +23,8 @@ def folder(qgis_environment, tmp_path_factory):
     signed = save(signed, folder).read_text().replace("profiles.csv", "signed.csv")
     (folder / "signed.toml").write_text(signed)
     (folder / "profiles.csv").rename(folder / "signed.csv")
-    save(layered_project(), folder)
+    # Fine enough that Cancel comes long before the end.
+    save(layered_project(grid={"resolution": 40}), folder)
     points().to_csv(folder / "points.csv", index=False)
     with pd.ExcelWriter(folder / "book.xlsx") as book:
         points().to_excel(book, sheet_name="sites", index=False)
