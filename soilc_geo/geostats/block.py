@@ -78,7 +78,9 @@ class ZoneCovariance:
             rows, columns = fine.rows - corner[0], fine.columns - corner[1]
             mass[rows, columns] = fine.mass
             spectrum = self._spectrum(padded, fine.level, fine.spacing)
-            smoothed = fft.irfft2(fft.rfft2(mass, padded) * spectrum, padded)
+            waves = _transformed(mass, padded)
+            waves *= spectrum
+            smoothed = fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[: window[0]], padded[1])
             within_zone = float(smoothed[rows, columns] @ fine.mass)
             around, weights = _stencils(positions, padded[1])
             covariances[near] = (smoothed.ravel()[around] * weights).sum(axis=1)
@@ -111,7 +113,7 @@ class ZoneCovariance:
         signed = measure.reshape(window).astype(np.float32)
         signed[fine.rows - corner[0], fine.columns - corner[1]] += fine.mass
         padded = self._padded(window, fine)
-        power = np.abs(fft.fft(fft.rfft(signed, padded[1]), padded[0], axis=0, overwrite_x=True))
+        power = np.abs(_transformed(signed, padded))
         np.square(power, out=power)
         # The half spectrum holds each column but the first and the last for two.
         by_column = np.einsum("ij,ij->j", power, self._spectrum(padded, fine.level, fine.spacing))
@@ -223,6 +225,11 @@ class ZoneCovariance:
         kernel = self._at_lags(down, across)
         kernel[0, 0] = self._at_zero(level, spacing)
         return fft.rfft2(kernel).real.copy()
+
+
+def _transformed(plane: np.ndarray, padded: tuple[int, int]) -> np.ndarray:
+    """`fft.rfft2`, one axis at a time, so that the rows of padding need no transform."""
+    return fft.fft(fft.rfft(plane, padded[1]), padded[0], axis=0, overwrite_x=True)
 
 
 def _square(weights: Array) -> float:

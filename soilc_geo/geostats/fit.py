@@ -147,23 +147,31 @@ def fit_surface(
 
 def prepare_kriging(points: int, neighbours: Literal["auto", "all"] | int) -> None:
     """Load the compiler if a moving neighbourhood is likely, as that would hold up every fit."""
-    if neighbours != "all" and points > (GLOBAL_SITES if neighbours == "auto" else neighbours):
+    if _is_moving(points, 1, neighbours):
         from .moving_kernel import load_compiler
 
         load_compiler()
 
 
-def _neighbours(sites: Sites, asked: str | int) -> int | None:
-    count = len(sites.xy)
-    needed = 8 * len(sites.observed) * count**2
+def _inverses_bytes(count: int, patterns: int) -> int:
+    return 8 * patterns * count**2
+
+
+def _is_moving(count: int, patterns: int, asked: str | int) -> bool:
     if asked == "auto":
-        return None if count <= GLOBAL_SITES and needed <= GLOBAL_BYTES else NEIGHBOURS
-    if asked != "all":
-        if isinstance(asked, str) or asked < 1:
-            raise ValueError(f"neighbours is {asked!r}; it must be 'auto', 'all', or 1 or more")
-        if asked < count:
-            return int(asked)
-    if needed > MOST_BYTES:
+        return count > GLOBAL_SITES or _inverses_bytes(count, patterns) > GLOBAL_BYTES
+    if asked == "all":
+        return False
+    if isinstance(asked, str) or asked < 1:
+        raise ValueError(f"neighbours is {asked!r}; it must be 'auto', 'all', or 1 or more")
+    return asked < count
+
+
+def _neighbours(sites: Sites, asked: str | int) -> int | None:
+    count, patterns = len(sites.xy), len(sites.observed)
+    if _is_moving(count, patterns, asked):
+        return NEIGHBOURS if asked == "auto" else int(asked)
+    if (needed := _inverses_bytes(count, patterns)) > MOST_BYTES:
         raise CannotKrige(
             f"kriging from all {count} locations at once needs {needed / 1e9:.0f} GB; "
             "set neighbours to 'auto' or a number"

@@ -153,8 +153,12 @@ class GlobalSystem:
         information = columns.T @ dual_weights
         for rows in folds:
             precision = self.inverse[pattern][np.ix_(rows, rows)]
-            covariance = np.linalg.inv(precision.astype(float))
-            errors = covariance @ dual_weights[rows]
+            covariance = precision.astype(float)
+            errors = cholesky.invert(covariance, dual_weights[rows])
+            if errors is None:
+                # Rounding has made a nearly singular system indefinite.
+                covariance = np.linalg.inv(precision.astype(float))
+                errors = covariance @ dual_weights[rows]
             yield (
                 errors,
                 covariance.diagonal(),

@@ -11,7 +11,7 @@ from soilc_geo.plugin.records import Variable
 from soilc_geo.readable import figures, mass
 from soilc_geo.report import wording
 from soilc_geo.report.chapter import in_layer
-from soilc_geo.report.tables import Cell, Entry, Table, total_cells
+from soilc_geo.report.tables import Cell, Entry, Table, numbered, total_cells
 from soilc_geo.report.wording import METHODS, NOTHING, counted, listed, number
 from soilc_geo.results.results import Results
 from soilc_geo.settings.change import span_text
@@ -59,7 +59,7 @@ class Verdict:
 
 def verdicts(results: Results) -> list[Verdict]:
     record, found = results.record, []
-    region = results.totals.assign(row=range(len(results.totals))).query("zoning == 'region'")
+    region = numbered(results.totals).query("zoning == 'region'")
     for design in record["change"]:
         stock = next(each for each in record["variables"] if each["name"] == design["variable"])
         layer = stock["layers"][-1]

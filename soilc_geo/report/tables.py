@@ -68,6 +68,11 @@ class Table:
         return max((len(cell.error) for row in self.rows for cell in row), default=0)
 
 
+def numbered(totals: pd.DataFrame) -> pd.DataFrame:
+    """With the `row` by which a cell names its source in totals.csv."""
+    return totals.assign(row=np.arange(len(totals)))
+
+
 class Totals:
     """The rows of totals.csv. A zoning of more than `most_zones` keeps its largest few."""
 
@@ -82,7 +87,7 @@ class Totals:
         for zoning, zone, area in shown.itertuples(index=False):
             self.areas.setdefault(zoning, {})[zone] = area
         self.area_km2 = self.areas["region"]["region"]
-        rows = totals.assign(row=np.arange(len(totals))).merge(shown[keys])
+        rows = numbered(totals).merge(shown[keys])
         rows = rows.astype({"profiles": int}).fillna({"top_cm": 0, "bottom_cm": 0})
         self._rows = {
             (row.variable, row.top_cm, row.bottom_cm, row.method, row.zoning, row.zone): row

@@ -110,11 +110,17 @@ def open_workbook(
 
 
 def _column(values: list[Any]) -> Cells:
-    """A sheet's column. Most hold one type alone, which is much quicker to convert."""
+    """A sheet's column. Most hold only numbers or texts, which are much quicker to convert."""
     kinds = set(map(type, values))
     if kinds == {float}:
         return Cells(pa.nulls(len(values), pa.string()), np.array(values))
-    return Cells.from_text(pa.array(values)) if kinds == {str} else Cells.of(values)
+    if kinds == {str}:
+        return Cells.from_text(pa.array(values))
+    if kinds == {float, str}:
+        texts = pa.array([each if isinstance(each, str) else None for each in values])
+        numbers = np.array([np.nan if isinstance(each, str) else each for each in values])
+        return replace(Cells.from_text(texts), numbers=numbers)
+    return Cells.of(values)
 
 
 def _unmerged(cells: Cells, spans: Sequence[tuple[int, int]]) -> Cells:
