@@ -65,9 +65,13 @@ class Draft:
         active: bool = True,
         above: Sequence[str] = (),
     ) -> None:
-        entry = Entry(key, value, remark, (*above, *self._unplaced), active)
+        entry = Entry(key, value, remark, (*above, *self.take_questions()), active)
         self.sections.setdefault(section, []).append(entry)
-        self._unplaced.clear()
+
+    def take_questions(self) -> list[str]:
+        """Those left open since the last entry, which would else stand above the next."""
+        taken, self._unplaced = self._unplaced, []
+        return taken
 
     def drop(self, section: str, key: str) -> None:
         """Take back an entry that a later answer overrules."""

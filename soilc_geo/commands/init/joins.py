@@ -18,8 +18,9 @@ from soilc_geo.commands.init.neighbours import (
     same_headers,
     uniqueness,
 )
-from soilc_geo.commands.init.unnamed import densities_by_depth
+from soilc_geo.commands.init.unnamed import densities_by_depth, may_be_stones
 from soilc_geo.read.survey.suggestions import CERTAIN, LIKELY
+from soilc_geo.read.survey.unread import fine_shares
 from soilc_geo.read.survey.vocabulary import MEASURES
 from soilc_geo.settings.tables import OPEN
 
@@ -29,6 +30,8 @@ _STONES = ("coarse", "coarse_mass")
 _DENSITIES = ("bulk_density", "whole_density")
 # The score of a header such as "gravel".
 _MAY_BE_STONES = 38
+# A column with no name that never exceeds this is more likely a code than a share in %.
+_FEW_STONES = 5
 
 
 @dataclass
@@ -80,6 +83,10 @@ def join_measurements(
             answer = draft.answer(question, [other.name, NONE])
         if answer != NONE:
             _add(joins, _with_sums(draft, link) if adds <= {*_STONES} else link, answer)
+    if key and not main.layout and not _names_stones(joins.look):
+        joined = {each.name for each in joins.used}
+        for other in (each for each in others if each.name not in joined):
+            _unnamed_of_profiles(draft, joins, other, key)
 
 
 def _add(joins: Joins, link: Link, answer: str) -> None:
@@ -156,6 +163,32 @@ def _of_profiles(draft: Draft, joins: Joins, other: Look, on_id: Pairs) -> None:
     answer = draft.answer(question, [other.name, NONE])
     if answer != NONE:
         _add(joins, link, answer)
+
+
+def _unnamed_of_profiles(draft: Draft, joins: Joins, other: Look, key: Key) -> None:
+    """A table with a row a profile, in which only the values of a column suggest stones."""
+    on_id = [pair for pair in same_headers(joins.look, other) if pair[0] in key]
+    if len(on_id) < len(key) or _names_stones(other) or not is_readable(other):
+        return
+    shares = [
+        at
+        for at in may_be_stones(other, None, [pair[1] for pair in on_id])
+        if other.numbers(at).max() > _FEW_STONES
+    ]
+    link = link_to(other, joins.look, on_id, unique=0.95) if shares else None
+    if link is None:
+        return
+    question = (
+        f"No header names the stones. Does {other.name} give them, for every horizon of a "
+        f"profile? {' '.join(map(other.evidence, shares[:4]))}"
+    )
+    answer = draft.answer(question, [other.name, NONE])
+    if answer != NONE:
+        _add(joins, link, answer)
+
+
+def _names_stones(look: Look) -> bool:
+    return any(map(look.suggested, (*_STONES, "fine_earth"))) or bool(fine_shares(look.titles))
 
 
 def _with_sums(draft: Draft, link: Link) -> Link:

@@ -52,14 +52,17 @@ def settle_survey(
         given = {each.name: each for each in (*others, *(sheets_in(sites) if sites else ()))}
         given.pop(main.name, None)
         join_measurements(draft, joins, [*given.values()], key, sorted(shape.used))
-    other = None
+    other, of_joins = None, draft.take_questions()
     if sites:
         other = tables.choose_sites(sheets_in(sites), main, key)
         tables.put_sites(draft, other, main, key)
     elif key and not placed_rows(joins.look).any():
         other = tables.find_sites(draft, joins, others, key)
     if joins.entries:
-        draft.put("profiles", "join", joins.entries, "their columns are set beside the rows")
+        remark = "their columns are set beside the rows"
+        if any(each["path"] == OPEN for each in joins.entries):
+            remark += "; for none, remove the item"
+        draft.put("profiles", "join", joins.entries, remark, above=of_joins)
     main, looks = joins.look, [each for each in (other, joins.look) if each]
 
     soil_type = descriptors.class_column(draft, looks, "soil_type")

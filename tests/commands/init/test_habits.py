@@ -11,6 +11,7 @@ import pytest
 from pytest import approx
 
 from soilc_geo import InputError, run_profiles
+from soilc_geo.commands.init import write_project
 
 PLAIN = "top,bottom,oc (%),bd"
 
@@ -155,6 +156,28 @@ def test_stones_in_the_site_table_are_not_left_out_in_silence(tmp_path, header):
     (tmp_path / "s.csv").write_text(survey("20", header=header))
     result = run_profiles({"profiles": {"path": tmp_path / "h.csv", "sites": tmp_path / "s.csv"}})
     assert "`join` this table" in " ".join(result.findings.query("severity == 'alert'")["message"])
+
+
+@pytest.mark.parametrize(
+    ("reply", "stones"), [("s.csv", [0, 20, 50, 10, 0, 35]), ("none", [0] * 6)]
+)
+def test_a_site_column_with_no_known_word_is_asked_about_as_stones(drafted, reply, stones):
+    sites = pd.DataFrame(
+        {"profile": [f"P{n}" for n in range(6)], "kivisyys": [0, 20, 50, 10, 0, 35]}
+    )
+    sites = sites.assign(lon=25.1, lat=np.linspace(61, 62, 6), slope=12)
+    answers = {"No header names": reply, "is coarse (": "kivisyys", "by mass?": "volume"}
+    files = {"h.csv": survey("0,10,3,1", "10,30,1,1"), "s.csv": sites}
+    result = drafted(files, {"what unit": "%"} | answers)
+    assert list(result.stocks().values()) == approx([5 * (1 - each / 100) for each in stones])
+
+
+def test_an_open_question_on_a_join_stands_above_the_join(tmp_path):
+    (tmp_path / "h.csv").write_text(survey("0,10,3,1", "10,30,1,1"))
+    (tmp_path / "s.csv").write_text(survey("25.1,61.5,20", header="lon,lat,gravel (%)"))
+    write_project(tmp_path / "h.csv", None, sites=tmp_path / "s.csv", out=tmp_path / "p.toml")
+    below = (tmp_path / "p.toml").read_text().split("TO ANSWER: Does s.csv")[1].splitlines()[1:]
+    assert next(line for line in below if not line.startswith("#")).startswith("join = ")
 
 
 def test_stones_that_cannot_be_joined_are_named_in_the_draft(drafted):
