@@ -1,6 +1,7 @@
 """Learned drifts on the ground: each is worked out once for every distinct set of pixels."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ Pixels = tuple[np.ndarray, np.ndarray]
 SOIL_TYPE = "soil_type"
 # So many values of covariates are held at a time.
 _MOST_VALUES = 8_000_000
+# Places that a thread predicts at a time. It is fixed, so that rounding is too.
+_PLACES_A_TASK = 20_000
 
 
 def finest(layers: Iterable[RasterLayer]) -> RasterLayer:
@@ -36,6 +39,7 @@ class Learning:
     learned: Sequence[Learned | None]
     covariates: Mapping[str, RasterLayer]
     main_soils: np.ndarray
+    pool: Executor | None = None
 
     def at(
         self, pixels_of: Callable[[RasterLayer], Pixels], unit: np.ndarray, rim: Rim
@@ -61,6 +65,19 @@ class Learning:
             }
             values[SOIL_TYPE], at = soil[some], pixels[finest(layers.values()).raster.grid][some]
             for learned, own in zip(self.learned, found, strict=True):
-                for name, predicted in learned.predict(values, at).items() if learned else ():
+                for name, predicted in (
+                    self._predict(learned, values, at).items() if learned else ()
+                ):
                     own[name][:, start : start + step] = predicted
         return [{name: each[:, same] for name, each in own.items()} for own in found]
+
+    def _predict(
+        self, learned: Learned, values: Mapping[str, np.ndarray], at: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        def predict(start: int) -> dict[str, np.ndarray]:
+            some = slice(start, start + _PLACES_A_TASK)
+            return learned.predict({name: each[some] for name, each in values.items()}, at[some])
+
+        each = self.pool.map if self.pool else map
+        parts = list(each(predict, range(0, len(at), _PLACES_A_TASK)))
+        return {name: np.hstack([part[name] for part in parts]) for name in learned.learners}

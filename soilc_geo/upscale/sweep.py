@@ -92,7 +92,10 @@ def sweep(
     region, work = study.region, _work(study, list(fields.values()), measuring=ground is None)
     sums: Sums | None = None
     with _pool_for_fields(workers, len(reach)) as pool:
-        for result in workers.map(replace(work, pool=pool), _patches(region, reach)):
+        work = replace(
+            work, pool=pool, learning=work.learning and replace(work.learning, pool=pool)
+        )
+        for result in workers.map(work, _patches(region, reach)):
             for _ in fields:
                 advance()
             if result is not None:
@@ -106,7 +109,7 @@ def sweep(
 
 
 def _pool_for_fields(workers: Workers, tiles: int) -> AbstractContextManager[Executor | None]:
-    """Where tiles are few, some threads would wait for the largest. So they share its fields."""
+    """Where tiles are few, some threads would wait for the largest. So they share its work."""
     if (
         isinstance(workers, Threads)
         and workers.count > 1

@@ -12,7 +12,7 @@ from scipy import ndimage
 import soilc_geo
 from soilc_geo import InputError
 from soilc_geo.geostats.learners import BOOSTING, FOREST, RIDGE, Learner
-from soilc_geo.upscale import grid
+from soilc_geo.upscale import grid, learning
 from synthetic import CRS, SIDE, SOUTH, WEST, box, codes, points, polygons, project, raster, totals
 
 PIXELS = 100
@@ -80,6 +80,12 @@ def test_its_totals_depend_on_neither_grid_nor_tiles_nor_threads(learned, monkey
     shuffled = survey().sample(frac=1, random_state=0)
     coarse = soilc_geo.run(given(shuffled, resolution=20_000), workers=1)
     assert_allclose(coarse.totals["total_t"], learned[0].totals["total_t"], rtol=0.002)
+
+
+def test_threads_that_share_a_tile_give_the_same_map(learned, monkeypatch):
+    monkeypatch.setattr(learning, "_PLACES_A_TASK", 3000)
+    shared = soilc_geo.run(given(), workers=2)
+    assert_allclose(shared.rasters["stock"], learned[0].rasters["stock"], rtol=1e-6)
 
 
 def test_auto_keeps_a_line_where_a_line_is_right():
