@@ -6,13 +6,12 @@ distances. With few sites there is one block, and the likelihood is exact.
 """
 
 from collections.abc import Iterable, Iterator
-from functools import cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from .cholesky import packing, whiten_blocks
 from .variogram import Array, Index, Mask, Variogram, covariance
 
 EXACT_UP_TO = 160
@@ -47,7 +46,15 @@ class Chain:
         self._members = np.concatenate([sites for sites, _ in blocks])
         self._own = np.concatenate([np.arange(len(sites)) >= given for sites, given in blocks])
         self.sites: Index = self._members[self._own]
-        self.distances = np.concatenate([_packed(xy[sites]) for sites, _ in blocks])
+        self._sizes = [len(sites) for sites, _ in blocks]
+        # The blocks' matrices, packed and end to end.
+        distances, diagonal, start = [], [], 0
+        for sites, _ in blocks:
+            packed, own_diagonal = packing(len(sites))
+            distances.append(cdist(xy[sites], xy[sites]).take(packed))
+            diagonal.append(start + own_diagonal)
+            start += len(packed)
+        self.distances, self._diagonal = np.concatenate(distances), np.concatenate(diagonal)
 
     @classmethod
     def through(cls, xy: Array, most_blocks: int | None = None) -> "Chain":
@@ -87,21 +94,10 @@ class Chain:
         Returns these for every column, in the order of `sites`, and the deviations.
         """
         packed = covariance(correlation, self.distances * (1 / correlation.range))
-        white, deviations = np.array(gathered, float, order="C"), np.empty(len(gathered))
-        start = row = 0
-        for sites, _ in self.blocks:
-            size = len(sites)
-            stop, rows = start + size * (size + 1) // 2, slice(row, row + size)
-            matrix, _ = lapack.dtpttr(size, packed[start:stop], uplo="L")
-            matrix.T.reshape(-1)[:: size + 1] = 1.0
-            factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
-            if failed:
-                raise np.linalg.LinAlgError("the covariances of a block are singular")
-            # L⁻¹X as XᵀL⁻ᵀ, since the transpose is in Fortran's order and is solved in place.
-            blas.dtrsm(1.0, factor, white[rows].T, side=1, lower=1, trans_a=1, overwrite_b=1)
-            deviations[rows] = factor.diagonal()
-            start, row = stop, rows.stop
-        return white.compress(self._own, axis=0), deviations[self._own]
+        packed[self._diagonal] = 1.0
+        white = np.array(gathered, float, order="C")
+        whiten_blocks(packed, self._sizes, white)
+        return white.compress(self._own, axis=0), packed[self._diagonal[self._own]]
 
 
 def link(xy: Array, most_blocks: int | None = None) -> list[Block]:
@@ -133,13 +129,3 @@ def _link(xy: Array, members: Index, most: int | None) -> list[Block]:
         given = ranked[np.sort(np.unique(ranked, return_index=True)[1])[:CONDITIONED_ON]]
         blocks.append((np.concatenate([given, group]), len(given)))
     return blocks
-
-
-@cache
-def _triangle(size: int) -> Index:
-    return np.flatnonzero(np.tri(size).T)
-
-
-def _packed(xy: Array) -> Array:
-    """Distances in LAPACK's packed storage of a lower triangle."""
-    return cdist(xy, xy).take(_triangle(len(xy)))
