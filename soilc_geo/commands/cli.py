@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -98,14 +99,22 @@ def run(
     """Make the maps, totals and report."""
     from soilc_geo.commands import tuning
 
-    with tuning.importing():
-        from soilc_geo import pipeline
     tuning.reuse_freed_memory()
     tuning.switch_threads_often()
     out = out or _results_beside(project)
-    _conclude(
-        pipeline.run(project, out=out, workers=workers, scheduler=scheduler, progress=True), out
-    )
+    with ExitStack() as reading:
+        with tuning.importing():
+            from soilc_geo.commands.head_start import head_start
+            from soilc_geo.settings.project_file import load_project
+
+            settings = load_project(project)
+            if workers != 1:
+                reading.enter_context(head_start(settings))
+            from soilc_geo import pipeline
+        inventory = pipeline.run(
+            settings, out=out, workers=workers, scheduler=scheduler, progress=True
+        )
+    _conclude(inventory, out)
 
 
 @app.command()

@@ -236,3 +236,13 @@ class ProfilesSettings(TableSettings):
     som_factor_upper: float = Field(2.0, ge=1, le=3)
 
     _sheet_answered = field_validator("sites_sheet", mode="before")(refuse_open)
+
+
+def site_table(profiles: ProfilesSettings) -> TableSettings | None:
+    """The site table's settings, in whichever of their forms they were given."""
+    own = profiles.sites
+    if own is None and profiles.sites_sheet is None:
+        return None
+    if not isinstance(own, TableSettings):
+        own = TableSettings(path=profiles.path if own is None else own)
+    return own.model_copy(update={"sheet": own.sheet or profiles.sites_sheet})

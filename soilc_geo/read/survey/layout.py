@@ -16,7 +16,12 @@ from soilc_geo.read.tables.combine import join
 from soilc_geo.read.tables.header_row import Score
 from soilc_geo.read.tables.header_text import Header, positions_named
 from soilc_geo.read.tables.table import CONSTANT, load
-from soilc_geo.settings.tables import ColumnChoice, ColumnSource, ProfilesSettings, TableSettings
+from soilc_geo.settings.tables import (
+    ColumnChoice,
+    ColumnSource,
+    ProfilesSettings,
+    site_table,
+)
 
 DEPTHS = ("top", "bottom", "thickness", "depth")
 _FRAME = ("id", "x", "y", "utm_zone", *DEPTHS)
@@ -105,12 +110,9 @@ def place_columns(
 def _open_sites(
     settings: ProfilesSettings, columns: Sequence[Column], findings: Findings, projected: bool
 ) -> Placed | None:
-    own = settings.sites
-    if own is None and settings.sites_sheet is None:
+    own = site_table(settings)
+    if own is None:
         return None
-    if not isinstance(own, TableSettings):
-        own = TableSettings(path=settings.path if own is None else own)
-    own = own.model_copy(update={"sheet": own.sheet or settings.sites_sheet})
     choices = settings.columns | own.columns
     table = open_described(own, "profiles.sites", site_score(columns, choices), (), findings)
     finder = Finder(table, choices, "profiles", projected)

@@ -76,7 +76,7 @@ def sheets_of(path: Path) -> list[str]:
     if is_layer(path):
         return layer_names(path)
     if read_bytes(path, 4) in _WORKBOOK:
-        from soilc_geo.read.tables.workbook import sheet_names
+        from soilc_geo.read.tables.books import sheet_names
 
         return sheet_names(path)
     return []

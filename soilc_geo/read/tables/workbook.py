@@ -1,46 +1,34 @@
 """Tables in xlsx, xls and ods workbooks."""
 
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
-from xml.parsers.expat import ExpatError
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from soilc_geo.errors import InputError
 from soilc_geo.files import refuse_long
 from soilc_geo.findings import Findings
+from soilc_geo.read.tables.books import read_book, refusing_damage
 from soilc_geo.read.tables.cells import Cells
 from soilc_geo.read.tables.header_row import SAMPLE_ROWS, Heading, Score, find_heading
 from soilc_geo.read.tables.header_text import tidy
 from soilc_geo.read.tables.numbers import UNSAVED, likely_decimal
 from soilc_geo.read.tables.ods import merged_in_ods
-from soilc_geo.read.tables.sheets import best_sheet, pick_sheet
+from soilc_geo.read.tables.sheets import best_sheet
 from soilc_geo.read.tables.table import OpenTable
-from soilc_geo.read.tables.xlsx import Marks, cell_marks, without_strays
+from soilc_geo.read.tables.xlsx import Marks
 from soilc_geo.settings.tables import FileSettings
-
-_DAMAGE = (
-    CalamineError, ExpatError, zipfile.BadZipFile, zlib.error, EOFError, LookupError, OSError,
-    RuntimeError, SyntaxError, ValueError,
-)  # fmt: skip
 
 
 def open_workbook(
     path: Path, settings: FileSettings, score: Score, findings: Findings
 ) -> OpenTable:
-    with _workbook(path) as (book, strays):
-        names = _sheets(book, path.name, settings.sheet)
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
-        several = len(book.sheet_names) > 1
+    sheets, several, strays, marks_of = read_book(path, settings.sheet)
     at = settings.header_row - 1 if settings.header_row else None
     headings, samples = {}, {}
     for name, sheet in sheets.items():
@@ -49,7 +37,7 @@ def open_workbook(
             texts = [[_text(cell) for cell in row] for row in samples[name]]
             if heading := find_heading(texts, score, at):
                 headings[name] = heading
-    chosen = _choose(headings, path.name, names)
+    chosen = _choose(headings, path.name, list(sheets))
     heading, sheet = headings[chosen], sheets[chosen]
     file = (
         f"{path.name}[{chosen}]" if len(headings) > 1 or (several and settings.sheet) else path.name
@@ -66,13 +54,12 @@ def open_workbook(
 
     @cache
     def body() -> tuple[list[list[Any]], Marks]:
-        with _refusing_damage(path):
-            marks = cell_marks(path, chosen)
+        marks = marks_of(chosen)
         return sheet.to_python(skip_empty_area=False)[heading.body :], marks
 
     def fetch(positions: Sequence[int]) -> tuple[np.ndarray, dict[int, Cells]]:
         rows, marks = body()
-        with _refusing_damage(path):
+        with refusing_damage(path):
             merges = sheet.merged_cell_ranges or merged_in_ods(path, chosen)
         numbers = heading.body + 1 + np.arange(len(rows))
         columns = {}
@@ -130,43 +117,6 @@ def _unmerged(cells: Cells, spans: Sequence[tuple[int, int]]) -> Cells:
         if 0 <= first < min(last, len(cells)) and filled[first]:
             source[first : last + 1], merged[first : last + 1] = first, True
     return replace(cells.take(source), merged=merged) if merged.any() else cells
-
-
-def sheet_names(path: Path) -> list[str]:
-    with _workbook(path) as (book, _):
-        return _sheets(book, path.name, None)
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[tuple[CalamineWorkbook, dict[str, list[str]]]]:
-    """The workbook, and for each sheet the stray cells that were left out."""
-    with _refusing_damage(path):
-        content, strays = without_strays(path) if zipfile.is_zipfile(path) else (None, {})
-        # Opened by content, because a workbook's extension is often wrong.
-        with content or path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            yield book, strays
-
-
-@contextmanager
-def _refusing_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        # The workbook reader panics at some damaged files, and a panic is no `Exception`.
-        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            f"{path.name} cannot be read as a workbook ({error!s:.100}). If it is an archive, "
-            "unpack it. Otherwise open it in a spreadsheet and save it again, with no password."
-        ) from None
-
-
-def _sheets(book: CalamineWorkbook, file: str, asked: str | int | None) -> list[str]:
-    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    names = [each.name for each in sheets]
-    if asked is None:
-        return [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible] or names
-    return [pick_sheet(asked, names, file)]
 
 
 def _choose(headings: dict[str, Heading], file: str, names: Sequence[str]) -> str:
