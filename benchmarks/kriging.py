@@ -3,8 +3,9 @@
 Half the points lie in clusters, as a survey's do. Each measurement runs in a process of its own, on
 all cores, and includes setting up the kriging system but not the imports. Peers are fed in pieces,
 and every piece costs the same, so by default they krige an even tenth of the rows and the time of
-that is scaled up; `--share 1` runs them in full. The native engine always runs in full, and its
-time is the median of three. `--targets` runs only the cases with a target, beside PyKrige alone.
+that is scaled up; `--share 1` runs them in full. The native engine always runs in full. A shared
+machine's speed drifts, so the engines take turns, and medians are shown. `--targets` runs only the
+cases with a target, beside PyKrige alone.
 Run: python benchmarks/kriging.py [--targets]
 """
 
@@ -200,11 +201,31 @@ def measure(engine: str, case: int, side: int, stride: int) -> dict[str, np.ndar
             return {**saved, "seconds": saved["setup"] + saved["predict"]}
 
 
+def one_turn(number: int, engines: list[str], side: int, share: float) -> dict[str, dict]:
+    """Each engine's figures. A child's peak memory starts from its parent's, so no map is kept."""
+    case, own = CASES[number], measure("native", number, side, 1)
+    ours, found = own.pop("result"), {"native": own}
+    for engine in engines:
+        # Where a peer would need many minutes even for its share, that is cut further.
+        slow = engine != "PyKrige, vectorized" and not case.neighbours
+        cut = (40 if case.points > 500 else 4) if slow else 1
+        stride = 1 if share == 1 else round(cut / share)
+        peer = measure(engine, number, side, stride)
+        theirs = peer.pop("result")
+        found[engine] = peer | {
+            "rows": theirs.shape[1],
+            "ratio": peer["seconds"] / own["seconds"],
+            "difference": np.abs(theirs - ours[:, ::stride]).max(),
+        }
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=1000, help="cells along each side")
     parser.add_argument("--share", type=float, default=0.1, help="share of the rows for peers")
     parser.add_argument("--targets", action="store_true", help="only the targets, against PyKrige")
+    parser.add_argument("--runs", type=int, default=3, help="turns of each engine")
     parser.add_argument("--work", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.work:
@@ -217,27 +238,25 @@ def main() -> None:
     for number, case in enumerate(CASES):
         if arguments.targets and not case.target:
             continue
-        own = measure("native", number, side, 1)
-        # A child's peak memory starts from its parent's, so the parent keeps few maps.
-        runs = [own, *({**measure("native", number, side, 1), "result": None} for _ in range(2))]
-        own = {**sorted(runs, key=lambda run: run["seconds"])[1], "result": own.pop("result")}
-        ours.append({**own, "result": None})
+        engines = peers(case, arguments.targets)
+        turns = [one_turn(number, engines, side, arguments.share) for _ in range(arguments.runs)]
+        medians = {
+            engine: {key: np.median([turn[engine][key] for turn in turns]) for key in first}
+            for engine, first in turns[0].items()
+        }
+        ours.append(own := medians["native"])
         print(f"| {case.name} | native | {side} | {own['seconds']:.2f} | 1 | {own['mb']:.0f} | |")
-        ratios = []
-        for engine in peers(case, arguments.targets):
-            # Where a peer would need many minutes even for its share, that is cut further.
-            slow = engine != "PyKrige, vectorized" and not case.neighbours
-            cut = (40 if case.points > 500 else 4) if slow else 1
-            stride = 1 if arguments.share == 1 else round(cut / arguments.share)
-            peer = measure(engine, number, side, stride)
-            ratio = peer["seconds"] / own["seconds"]
-            ratios += [ratio] if engine.startswith("PyKrige") else []
-            difference = np.abs(peer["result"] - own["result"][:, ::stride]).max()
-            figures = f"{peer['seconds']:.1f} | {ratio:.0f} | {peer['mb']:.0f} | {difference:.0e}"
-            print(f"| | {engine} | {peer['result'].shape[1]} | {figures} |", flush=True)
+        for engine in engines:
+            peer = medians[engine]
+            figures = f"{peer['seconds']:.1f} | {peer['ratio']:.0f} | {peer['mb']:.0f}"
+            row = f"| | {engine} | {peer['rows']:.0f} | {figures} | {peer['difference']:.0e} |"
+            print(row, flush=True)
         if case.target:
+            backends = [each for each in engines if each.startswith("PyKrige")]
+            ratios = [min(turn[each]["ratio"] for each in backends) for turn in turns]
             verdicts.append(
-                f"- {case.name}: {min(ratios):.0f} times as fast as PyKrige (target {case.target})."
+                f"- {case.name}: {np.median(ratios):.0f} times as fast as PyKrige, from "
+                f"{min(ratios):.0f} to {max(ratios):.0f} (target {case.target})."
             )
     print("", *verdicts, sep="\n")
     if arguments.targets:
