@@ -20,6 +20,8 @@ from .variogram import Array, Index, Mask
 
 # Rows of a matrix that are copied at a time, so that they stay in the cache.
 STRIP = 256
+# Up to so many terms, a call for each part would keep threads waiting for the interpreter.
+FEW_TERMS = 330
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,27 +64,43 @@ def fold(forms: Forms, boxes: Index, terms: Array, near: Mask, *, centred: bool)
     )
 
     terms = terms.astype(precision, copy=False)
-    # Sites that are kept whole add nothing to the nodes, nor do those out of range.
-    adding = np.einsum("pnt,pnt->pt", terms, terms) > 1e-24
-    mixed: NDArray = np.zeros((parts, patterns, *terms.shape[1:]), precision)
     quadratic: NDArray = np.empty((parts, patterns, count + nodes, count + nodes), precision)
-    for part, box in enumerate(boxes):
-        outer, added = forms.quadratic[box], np.flatnonzero(adding[part])
-        for start in range(0, len(added), STRIP):
-            strip = added[start : start + STRIP]
-            rows = outer.take(strip, axis=1).astype(precision, copy=False)
-            mixed[part] += terms[part].take(strip, axis=1) @ rows
-        for start in range(0, count, STRIP):
-            rows = outer.take(kept[part, start : start + STRIP], axis=1)
-            quadratic[part, :, start : start + rows.shape[1], :count] = rows.take(
-                kept[part], axis=2
-            )
+    multiply = _all_at_once if terms.shape[2] <= FEW_TERMS else _part_by_part
+    mixed = multiply(forms.quadratic, boxes, terms, kept, quadratic[:, :, :count, :count])
     cross = mixed[each, :, :, kept].swapaxes(1, 2)
     quadratic[:, :, :count, count:], quadratic[:, :, count:, :count] = cross, cross.swapaxes(2, 3)
     quadratic[:, :, count:, count:] = mixed @ terms[:, None].swapaxes(2, 3)
     at = boxes[:, None], kept
     means += forms.means[at]
     return Forms(forms.sites[at], means, forms.influence[at], linear, quadratic, precision)
+
+
+def _all_at_once(
+    outer: NDArray, boxes: Index, terms: NDArray, kept: Index, among_kept: NDArray
+) -> NDArray:
+    """`terms` times their box's form. `among_kept` gets that form's `kept` rows and columns."""
+    own, each = outer.take(boxes, axis=0), np.arange(len(boxes))[:, None, None]
+    among_kept[:] = own[each, :, kept[:, :, None], kept[:, None]].transpose(0, 3, 1, 2)
+    return terms[:, None] @ own.astype(terms.dtype, copy=False)
+
+
+def _part_by_part(
+    outer: NDArray, boxes: Index, terms: NDArray, kept: Index, among_kept: NDArray
+) -> NDArray:
+    """The same for large forms, without copying them whole or multiplying by zeros."""
+    # Sites that are kept whole add nothing to the nodes, nor do those out of range.
+    adding = np.einsum("pnt,pnt->pt", terms, terms) > 1e-24
+    mixed = np.zeros((len(boxes), outer.shape[1], *terms.shape[1:]), terms.dtype)
+    for part, box in enumerate(boxes):
+        added = np.flatnonzero(adding[part])
+        for start in range(0, len(added), STRIP):
+            strip = added[start : start + STRIP]
+            rows = outer[box].take(strip, axis=1).astype(terms.dtype, copy=False)
+            mixed[part] += terms[part].take(strip, axis=1) @ rows
+        for start in range(0, kept.shape[1], STRIP):
+            rows = outer[box].take(kept[part, start : start + STRIP], axis=1)
+            among_kept[part, :, start : start + STRIP] = rows.take(kept[part], axis=2)
+    return mixed
 
 
 def filled_up(near: Mask, count: int) -> Mask:

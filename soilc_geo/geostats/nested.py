@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .boxes import NODES, Boxes, Size, at_parts, axis, spread, spread_squares, tails
 from .cells import PIECE_NUMBERS, Piece
 from .forms import Forms, filled_up, fold
-from .variogram import Array, Index, Mask, Variogram, covariance
+from .variogram import Array, Index, Mask, Variogram, covariance, covariance_less
 
 # The error that folding one site may add, in sills or their roots.
 TOLERANCE = 5e-6
@@ -77,8 +77,8 @@ class Descent:
             terms = np.concatenate([found.at_nodes[at], polynomials[group.parts]], axis=2)
             own = fold(forms, group.boxes, terms, kept, centred=group.is_leaf)
             if group.is_leaf:
-                kinks = found.kinks[at][kept].reshape(own.means.shape)
-                yield from self._evaluate(own, boxes, kinks, tall + wide)
+                of_variance, in_variance = _for_variance(own, found, group, kept)
+                yield from self._evaluate(own, boxes, of_variance, in_variance, tall + wide)
                 continue
             down = boxes.size[0] > 1 and 1.5 * tall >= wide
             smaller = boxes.halved(down, boxes.size[1] > 1 and (1.5 * wide >= tall or not down))
@@ -109,9 +109,10 @@ class Descent:
             near[:] = False
         return Sorted(at_nodes, near, kinks)
 
-    def _evaluate(self, forms: Forms, boxes: Boxes, kinks: Array, span: float) -> Iterator[Piece]:
+    def _evaluate(
+        self, forms: Forms, boxes: Boxes, of_variance: Forms, in_variance: Mask, span: float
+    ) -> Iterator[Piece]:
         near, size = forms.sites.shape[1], boxes.size
-        of_variance, in_variance = self._for_variance(forms, boxes, kinks)
         few, quadratic = of_variance.sites.shape[1], of_variance.quadratic
         among_few = quadratic[:, :, :few, :few]
         # Single precision is three times as fast. It is safe unless large terms cancel, or the
@@ -122,8 +123,8 @@ class Descent:
         estimates = spread(forms.linear[:, near:].swapaxes(1, 2), size)
         explained = spread_squares(quadratic[:, :, few:, few:], size)
         if near:
-            terms = self._covariances(forms.sites, boxes, kind)
-            terms -= forms.means[:, :, None].astype(kind)
+            squared = self._squared_distances(forms.sites, boxes, kind)
+            terms = covariance_less(self.correlation, squared, forms.means[:, :, None].astype(kind))
             estimates += forms.linear[:, :near].swapaxes(1, 2).astype(kind) @ terms
         if few:
             if few < near:
@@ -135,28 +136,7 @@ class Descent:
         for window, estimate, variance in zip(boxes.windows(), estimates, variances, strict=True):
             yield window, estimate.reshape(-1, *size), variance.reshape(-1, *size)
 
-    def _for_variance(self, forms: Forms, boxes: Boxes, kinks: Array) -> tuple[Forms, Mask]:
-        """The forms without the sites whose `kinks` the variance does not show, and those left.
-
-        An error r in a covariance moves the variance by 2 λ r + A r². The site's kriging weight λ
-        is small where nearer sites screen it.
-        """
-        count, near = kinks.shape
-        kinked = np.isfinite(kinks)
-        if not kinked.any():
-            return forms, ~kinked
-        nodes = (boxes.nodes(self.x) + 1j * boxes.nodes(self.y)).reshape(count, 1, -1)
-        at_nodes = covariance(self.correlation, _distances(nodes, forms.sites)[:, 0])
-        polynomials = np.tile(np.eye(nodes.shape[2]), (count, 1, 1))
-        terms = np.concatenate([at_nodes - forms.means[:, None], polynomials], axis=2)
-        rows, errors = forms.quadratic[:, :, :near], np.where(kinked, kinks, 0)
-        weights = np.abs(rows @ terms.astype(rows.dtype)[:, None].swapaxes(2, 3)).max(axis=(1, 3))
-        own = rows.diagonal(axis1=2, axis2=3).max(axis=1)
-        shown = ~kinked | (2 * weights * errors + own * errors**2 > TOLERANCE)
-        kept = filled_up(shown, shown.sum(axis=1).max())
-        return fold(forms, np.arange(count), terms, kept, centred=False), kept
-
-    def _covariances(self, sites: Array, boxes: Boxes, kind: type) -> NDArray:
+    def _squared_distances(self, sites: Array, boxes: Boxes, kind: type) -> NDArray:
         """(boxes, sites, cells), from offsets that are small enough for single precision."""
 
         def squares(cells: Array, of_sites: Array) -> NDArray:
@@ -179,7 +159,31 @@ class Descent:
         else:
             total = squares(boxes.cells(self.x).reshape(len(sites), -1), sites[..., 0])
             total += squares(boxes.cells(self.y).reshape(len(sites), -1), sites[..., 1])
-        return covariance(self.correlation, np.sqrt(total, out=total))
+        return total
+
+
+def _for_variance(forms: Forms, found: Sorted, group: Group, kept: Mask) -> tuple[Forms, Mask]:
+    """The leaves' forms without the sites whose kinks the variance does not show, and those left.
+
+    An error r in a covariance moves the variance by 2 λ r + A r². The site's kriging weight λ
+    is small where nearer sites screen it.
+    """
+    count, near = forms.means.shape
+    box, part = group.boxes[:, None], group.parts[:, None]
+    site = np.nonzero(kept)[1].reshape(count, near)
+    kinks = found.kinks[box, part, site]
+    kinked = np.isfinite(kinks)
+    if not kinked.any():
+        return forms, ~kinked
+    at_nodes = found.at_nodes[box, part, :, site].swapaxes(1, 2)
+    polynomials = np.tile(np.eye(at_nodes.shape[1]), (count, 1, 1))
+    terms = np.concatenate([at_nodes - forms.means[:, None], polynomials], axis=2)
+    rows, errors = forms.quadratic[:, :, :near], np.where(kinked, kinks, 0)
+    weights = np.abs(rows @ terms.astype(rows.dtype)[:, None].swapaxes(2, 3)).max(axis=(1, 3))
+    own = rows.diagonal(axis1=2, axis2=3).max(axis=1)
+    shown = ~kinked | (2 * weights * errors + own * errors**2 > TOLERANCE)
+    left = filled_up(shown, shown.sum(axis=1).max())
+    return fold(forms, np.arange(count), terms, left, centred=False), left
 
 
 def _distances(nodes: NDArray, sites: Array) -> Array:
@@ -213,7 +217,7 @@ def _grouped(forms: Forms, size: Size, near: Index, wanted: Mask) -> list[Group]
         numbers = patterns * terms**2 + (
             numbers if is_leaf else 4 * NODES**2 * (patterns * terms + columns)
         )
-        alike = int(np.count_nonzero(counts >= 0.8 * sites - 3))
+        alike = int(np.count_nonzero(counts >= 0.55 * sites - 8))
         stop = min(alike, start + max(2 * PIECE_NUMBERS // numbers, 1))
         groups.append(Group(boxes[start:stop], parts[start:stop], sites, is_leaf))
         start = stop

@@ -157,6 +157,22 @@ def covariance(variogram: Variogram, t: NDArray) -> NDArray:
     return t
 
 
+def covariance_less(variogram: Variogram, squares: NDArray, less: NDArray) -> NDArray:
+    """`covariance` minus `less`, from the squares of the distances, which it overwrites."""
+    if variogram.model != "spherical":
+        result = covariance(variogram, np.sqrt(squares, out=squares))
+        result -= less
+        return result
+    # As 1 + t (t² − 3) / 2, it takes a third fewer passes over a map's largest arrays.
+    scale = float(variogram.partial_sill)
+    t = np.sqrt(squares.clip(0, 1, out=squares))
+    squares -= 3
+    squares *= t
+    squares *= scale / 2
+    squares += scale - less
+    return squares
+
+
 def between(variogram: Variogram, a: Array, b: Array) -> Array:
     """Covariances without the nugget between two sets of stretched places."""
     from scipy.spatial.distance import cdist
