@@ -112,7 +112,8 @@ class Threads:
             except BaseException as error:
                 future.set_exception(error)
 
-        threading.Thread(target=work, daemon=True).start()
+        # The process does wait, since GEOS crashes if it is unloaded under a thread.
+        threading.Thread(target=work, daemon=False).start()
         return future.result
 
 

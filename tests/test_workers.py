@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 import time
 from functools import partial
@@ -142,3 +143,11 @@ def test_calls_made_behind_keep_their_order_and_their_errors(count):
     assert made == list(range(20))
     with pytest.raises(ZeroDivisionError), Threads(count).behind(3) as later:
         later(lambda: 1 / 0)
+
+
+def test_a_process_outlives_the_work_that_it_began():
+    script = (
+        "import time; from soilc_geo.workers import Threads\n"
+        "Threads(2).begin(lambda: (time.sleep(0.3), print('ended')))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "ended"
