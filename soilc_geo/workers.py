@@ -104,16 +104,10 @@ class Threads:
         """Like `beside`, for work that touches no file: a run that stops does not wait for it."""
         if self.count == 1:
             return function
-        future: Future[Any] = Future()
-
-        def work() -> None:
-            try:
-                future.set_result(function())
-            except BaseException as error:
-                future.set_exception(error)
-
-        # The process does wait, since GEOS crashes if it is unloaded under a thread.
-        threading.Thread(target=work, daemon=False).start()
+        # The process does wait for a pool's thread, as it must: GEOS crashes if unloaded under one.
+        pool = ThreadPoolExecutor(1)
+        future = pool.submit(function)
+        pool.shutdown(wait=False)
         return future.result
 
 

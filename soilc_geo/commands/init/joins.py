@@ -95,6 +95,12 @@ def _add(joins: Joins, link: Link, answer: str) -> None:
         joins.entries[-1] |= {"path": OPEN}
 
 
+def _ask_to_add(draft: Draft, joins: Joins, link: Link, question: str) -> None:
+    answer = draft.answer(question, [link.other.name, NONE])
+    if answer != NONE:
+        _add(joins, link, answer)
+
+
 def _measured(other: Look, main: Look) -> set[str]:
     """The keys that another table may hold, by its headers."""
     return {
@@ -160,9 +166,7 @@ def _of_profiles(draft: Draft, joins: Joins, other: Look, on_id: Pairs) -> None:
         f"Does {other.name} give values that hold for every horizon of a profile? "
         f"{other.evidence(offers[0].position)}"
     )
-    answer = draft.answer(question, [other.name, NONE])
-    if answer != NONE:
-        _add(joins, link, answer)
+    _ask_to_add(draft, joins, link, question)
 
 
 def _unnamed_of_profiles(draft: Draft, joins: Joins, other: Look, key: Key) -> None:
@@ -182,9 +186,7 @@ def _unnamed_of_profiles(draft: Draft, joins: Joins, other: Look, key: Key) -> N
         f"No header names the stones. Does {other.name} give them, for every horizon of a "
         f"profile? {' '.join(map(other.evidence, shares[:4]))}"
     )
-    answer = draft.answer(question, [other.name, NONE])
-    if answer != NONE:
-        _add(joins, link, answer)
+    _ask_to_add(draft, joins, link, question)
 
 
 def _names_stones(look: Look) -> bool:
